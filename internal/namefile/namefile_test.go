@@ -53,19 +53,24 @@ func TestListAndZoneGiveTheSameNames(t *testing.T) {
 
 func TestErrorsSayWhere(t *testing.T) {
 	for text, want := range map[string]string{
-		"a.example.org\n\nhttps://b.example.org/\n":              `known:3: "https://b.example.org/": expected one domain name`,
-		"192.0.2.1\na.example.org\n":                             `known:1: "192.0.2.1": expected one domain name`,
-		"a.example.org\nb..example.org\n":                        "known:2: ",
-		"b\xfccher.example.org\n":                                "save the file as UTF-8",
-		"a.example.org\n" + strings.Repeat("x", 70_000):          "known: line 2 is longer than the limit",
-		"$ORIGIN example.org.\na A 192.0.2.1\nb A 192.0.2.999\n": `known: dns: bad A A: "192.0.2.999" at line: 3`,
-		"$TTL 60\nwww A 192.0.2.1\n":                             "at line: 2:4 (a relative name needs an origin",
-		"$INCLUDE absent example.org.\n":                         "failed to open `absent'",
+		"a.example.org\n\nhttps://b.example.org/\n":             `known:3: "https://b.example.org/": expected one domain name`,
+		"192.0.2.1\na.example.org\n":                            `known:1: "192.0.2.1": expected one domain name`,
+		"a.example.org\nb..example.org\n":                       "known:2: ",
+		"b\xfccher.example.org\n":                               "save the file as UTF-8",
+		"a.example.org\n" + strings.Repeat("x", 70_000):         "known: line 2 is longer than the limit",
+		"$TTL 60\n$GENERATE 1-9 h$. A (\n::$ )\nb. 192.0.2.1\n": `known:4: "192.0.2.1" is not a record's type`,
+		"$TTL 60\na. TXT \"one\nb. TXT \"two\"\n":               "known:2: a quote is not closed",
+		"$TTL 60\n\na. SOA ns h ( 1 2\nb. A 192.0.2.1\n":        "known:3: a parenthesis is not closed",
+		"$TTL 60\n$GENERATE 9-1 h$. A 192.0.2.$\n":              `known:2: "9-1" is not a range`,
+		"$TTL 60\n$GENERATE 1-9 h${x}. A 192.0.2.$\n":           `known:2: "h${x}." has a modifier`,
+		"$GENERATE 0-2000000000 h$. NSEC3 x\n":                  "known:1: the range 0-2000000000 passes the limit",
+		"$TTL 60\n$ORIGN example.org.\n":                        `known:2: "$ORIGN" is not`,
+		"$TTL 60\nthese. are ours\n":                            `known:2: "are" is not a record's type`,
+		"$TTL 60\nwww A 192.0.2.1\n":                            `known:2: the relative name "www" needs an origin`,
+		"$INCLUDE absent example.org.\n":                        "known:1: open absent",
 	} {
 		if _, err := names(write(t, t.TempDir(), "known", text), "."); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.60q: got %v, want %q", text, err, want)
-		} else if strings.HasPrefix(text, "$ORIGIN") && strings.Contains(err.Error(), "needs an origin") {
-			t.Errorf("%.60q has an origin: %v", text, err)
 		}
 	}
 	if _, err := names(filepath.Join(t.TempDir(), "absent"), ""); !errors.Is(err, fs.ErrNotExist) {

@@ -1,14 +1,16 @@
 package namefile
 
 import (
+	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/miekg/dns"
 
@@ -55,7 +57,13 @@ func isList(line string) bool {
 	return err == nil
 }
 
+// isRecord needs a class or valid data, since a host in a hosts file may be called "a" or "mx".
 func isRecord(line string) bool {
+	words := strings.Fields(line)
+	if at := slices.Index(words[:len(words)-2], "IN"); at >= 0 {
+		_, _, err := typeOf(words[at:])
+		return err == nil
+	}
 	parser := dns.NewZoneParser(strings.NewReader(line+"\n"), ".", "")
 	parser.SetDefaultTTL(0)
 	_, ok := parser.Next()
@@ -80,79 +88,146 @@ func chooseOrigin(apex string, zones []string, path string) string {
 	return origin
 }
 
+// maxIncludes is how deep files may include each other, which ends a loop.
+const maxIncludes = 16
+
+// zoneReader reads the owners and types of a zone's records. It leaves their data
+// unread, so that no type is unknown to it and no server's rules for data matter.
+type zoneReader struct {
+	visit Visitor
+	apex  string
+	// export holds until an SOA shows that this is no control panel's file, which
+	// may write full names without their last dot.
+	export bool
+}
+
+// position is what an entry's meaning rests on. An included file gets a copy.
+type position struct {
+	path, origin, owner string
+	depth               int
+}
+
 func readZone(r io.Reader, path, origin string, visit Visitor) error {
-	absolute, err := filepath.Abs(path)
-	if err != nil {
-		return err
-	}
-	var included includes
-	defer included.close()
-	parser := dns.NewZoneParser(textfile.NewReader(r), origin, filepath.ToSlash(absolute))
-	parser.SetDefaultTTL(0)
-	parser.SetIncludeAllowed(true)
-	parser.SetIncludeFS(&included)
+	apex, _ := dnsname.Canonical(origin) // "" if there is none
+	return (&zoneReader{visit, apex, true}).read(r, position{path: path, origin: apex})
+}
 
-	var owner, name string
-	export := true // a control panel's, with no SOA, which may write full names without their last dot
-	apex, _ := dnsname.Canonical(origin)
-	for record, ok := parser.Next(); ok; record, ok = parser.Next() {
-		header := record.Header()
-		if signature, _ := record.(*dns.RRSIG); header.Rrtype == dns.TypeNSEC3 || signature != nil && signature.TypeCovered == dns.TypeNSEC3 {
-			continue // its owner is a hash, and does not exist as a name
-		}
-		export = export && header.Rrtype != dns.TypeSOA
-		if header.Name != owner || name == "" {
-			owner = header.Name
-			if name, err = dnsname.Canonical(owner); err != nil {
-				return fmt.Errorf("%s: owner %q: %w", path, owner, err)
-			}
-			if export && len(apex) > 1 && dnsname.Under(name, apex+apex) {
-				name = strings.TrimSuffix(name, apex)
+func (z *zoneReader) read(r io.Reader, at position) error {
+	for file := (entries{text: bufio.NewReader(textfile.NewReader(r))}); ; {
+		err := file.next()
+		switch {
+		case errors.Is(err, io.EOF):
+			return nil
+		case err != nil:
+		case file.indented:
+			err = z.record(at.owner, file.words)
+		case file.words[0][0] == '$':
+			err = z.directive(&at, strings.ToUpper(file.words[0]), file.words[1:])
+		default:
+			if at.owner, err = at.complete(file.words[0]); err == nil {
+				err = z.record(at.owner, file.words[1:])
 			}
 		}
-		if err := visit(name, header.Rrtype); err != nil {
-			return fmt.Errorf("%s: %w", path, err)
+		if err != nil {
+			return fmt.Errorf("%s:%d: %w", at.path, file.line, err)
 		}
 	}
+}
 
-	var syntax *dns.ParseError
-	switch err := parser.Err(); {
-	case err == nil:
-		return nil
-	case !errors.As(err, &syntax):
-		return fmt.Errorf("%s: %w", path, err)
-	case origin == "" && strings.Contains(err.Error(), "dns: bad "):
-		return fmt.Errorf("%w (a relative name needs an origin: add an $ORIGIN line, or name the file like db.example.org)", err)
+// complete returns a name in full and canonical.
+func (at *position) complete(name string) (string, error) {
+	switch {
+	case dns.IsFqdn(name):
+	case at.origin == "":
+		return "", fmt.Errorf("the relative name %.80q needs an origin: add an $ORIGIN line, or name the file like db.example.org", name)
+	case name == "@":
+		return at.origin, nil
 	default:
+		name += "." + strings.TrimPrefix(at.origin, ".")
+	}
+	if strings.ContainsRune(name, utf8.RuneError) {
+		return "", errEncoding
+	}
+	return dnsname.Canonical(name)
+}
+
+func (z *zoneReader) directive(at *position, name string, args []string) (err error) {
+	switch {
+	case name == "$TTL" || name == "$DATE":
+	case name == "$ORIGIN" && len(args) == 1:
+		at.origin, err = at.complete(args[0])
+	case name == "$INCLUDE" && (len(args) == 1 || len(args) == 2):
+		err = z.include(*at, args)
+	case name == "$GENERATE" && len(args) > 2:
+		err = generate(args[0], args[1], func(owner string) error {
+			if owner, err = at.complete(owner); err != nil {
+				return err
+			}
+			return z.record(owner, args[2:])
+		})
+	default:
+		err = fmt.Errorf("%.40q is not $ORIGIN NAME, $TTL TIME, $INCLUDE FILE [ORIGIN] or $GENERATE RANGE OWNER TYPE DATA", name)
+	}
+	return err
+}
+
+// include looks for a file beside the one that names it, and then, as BIND does,
+// in the working directory.
+func (z *zoneReader) include(at position, args []string) (err error) {
+	if at.depth++; at.depth > maxIncludes {
+		return fmt.Errorf("$INCLUDE goes more than %d files deep", maxIncludes)
+	}
+	if len(args) == 2 {
+		if at.origin, err = at.complete(args[1]); err != nil {
+			return err
+		}
+	}
+	at.path = filepath.Join(filepath.Dir(at.path), args[0])
+	if _, err := os.Stat(at.path); err != nil || filepath.IsAbs(args[0]) {
+		at.path = args[0]
+	}
+	file, err := openRegular(at.path)
+	if err != nil {
 		return err
 	}
+	defer file.Close()
+	return z.read(file, at)
 }
 
-// includes opens the files that $INCLUDE names, decoded like the file that names them.
-type includes struct{ opened []*os.File }
-
-func (in *includes) Open(name string) (fs.File, error) {
-	if !filepath.IsAbs(name) {
-		name = "/" + name // the parser strips it
+// record takes the words after the owner.
+func (z *zoneReader) record(owner string, words []string) error {
+	rrtype, data, err := typeOf(words)
+	switch {
+	case err != nil:
+		return err
+	case owner == "" && z.apex == "":
+		return errors.New("the record has no owner")
+	case rrtype == dns.TypeNSEC3 || rrtype == dns.TypeRRSIG && len(data) > 0 && strings.EqualFold(data[0], "NSEC3"):
+		return nil // its owner is a hash, and does not exist as a name
 	}
-	file, err := openRegular(name)
-	if err != nil {
-		return nil, err
+	if z.export = z.export && rrtype != dns.TypeSOA; z.export && len(z.apex) > 1 && dnsname.Under(owner, z.apex+z.apex) {
+		owner = strings.TrimSuffix(owner, z.apex)
 	}
-	in.opened = append(in.opened, file)
-	return decodedFile{file, textfile.NewReader(file)}, nil
+	return z.visit(cmp.Or(owner, z.apex), rrtype)
 }
 
-// close releases the files that the parser leaves open when it is abandoned.
-func (in *includes) close() {
-	for _, file := range in.opened {
-		file.Close()
+// typeOf passes over a record's TTL, class and Windows's [AGE:n]. A provider's own
+// type, such as ALIAS, is 0. It must be in capitals, or any prose would be a record.
+func typeOf(words []string) (rrtype uint16, data []string, err error) {
+	for i, word := range words {
+		upper := strings.ToUpper(word)
+		if _, isClass := dns.StringToClass[upper]; isClass || strings.HasPrefix(upper, "CLASS") || word[0] == '[' || isTTL(upper) {
+			continue
+		}
+		rrtype, known := ParseType(word)
+		if !known && (word[0] < 'A' || strings.Trim(word, "ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_") != "") {
+			return 0, nil, fmt.Errorf("%.40q is not a record's type", word)
+		}
+		return rrtype, words[i+1:], nil
 	}
+	return 0, nil, errors.New("the record has no type")
 }
 
-type decodedFile struct {
-	fs.File
-	text io.Reader
+func isTTL(word string) bool {
+	return word[0] >= '0' && word[0] <= '9' && strings.Trim(word, "0123456789SMHDW") == ""
 }
-
-func (f decodedFile) Read(p []byte) (int, error) { return f.text.Read(p) }
