@@ -19,10 +19,12 @@ func TestOperatorsFormats(t *testing.T) {
 		"rrrara": "adguard-querylog.json coredns-cloudwatch-text.log coredns-cloudwatch.csv coredns-custom-json.log coredns-fluentbit.json " +
 			"coredns-gcp.json coredns-loki.jsonl coredns-newest-first.log coredns-two-pods.log coredns-first-line-untimed.log " +
 			"coredns-own-docs-format.log dns-collector.log gcp-cloud-dns.json generic-qname.json querylog-with-codes.csv " +
-			"route53-public.log route53-resolver.json suricata-eve.json zeek-dns.json zeek-dns.log",
+			"route53-public.log route53-resolver.json suricata-eve.json zeek-dns.json zeek-dns.log " +
+			"tshark-fields.csv eve-version-1.json bundle-hostname.log odd-names.json",
+		"rrrfrf": "technitium.csv",
 		"rrrlrl": "coredns-no-reply.log coredns-errors-mixed.log",
 		"uuraua": "pihole-blocked.log",
-		"uuuuuu": "bind-one-digit-day.log powerdns-auth.log",
+		"uuuuuu": "bind-one-digit-day.log powerdns-auth.log pihole-api.json",
 	} {
 		for file := range strings.FieldsSeq(files) {
 			got := playFiles(t, Options{}, filepath.Join(dir, file))

@@ -30,6 +30,7 @@ const (
 	durationField // as CoreDNS writes it
 	answerTypeField
 	eventField
+	packetField  // the record is one packet
 	messageField // a log's line, which a shipper has wrapped
 	fieldCount
 )
@@ -42,28 +43,29 @@ var fieldTable = [fieldCount]struct{ name, keys string }{
 		"(query) (question) (fqdn) (domain) (domainname) (name) (hostname) (host)"},
 	timeField: {"time", "querytimestamp querytime dnstaptimestamprfc3339ns timestamp ts time eventtime datetime timegenerated " +
 		"realtimetimestamp timeunixnano frametimeepoch timeutc timestamputc logtime epoch (t) (date) (when)"},
-	clientField: {"client", "clientip clientaddr clientaddress remoteip remoteaddr srcaddr srcip sourceip sourceaddress idorigh " +
-		"networkqueryip queryip ipsrc client remote (src) (source) (ip)"},
+	clientField: {"client", "clientip clientaddr clientaddress clientipaddress remoteip remoteaddr srcaddr srcip sourceip sourceaddress idorigh " +
+		"networkqueryip queryip ipsrc ipv6src client remote (src) (source) (ip)"},
 	typeField:       {"type", "qtype qtypename querytype questiontype rrtype queriesrrtype dnsqrytype recordtype qt (type)"},
 	classField:      {"class", "qclass queryclass questionclass qc class"},
 	codeField:       {"code", "rcodename rcode responsecodename responsecode dnsflagsrcode returncode replycode (code) (status) (result) (response) (reply)"},
-	answerField:     {"answer", "answersrdata answersdata answers rdata answer groupedcname groupeda groupedaaaa"},
-	directionField:  {"direction", "(dnstapoperation) (direction) (messagetype) (type)"},
+	answerField:     {"answer", "answersrdata answersdata answers rdata answer groupedcname groupeda groupedaaaa dnscname dnsa dnsaaaa"},
+	directionField:  {"direction", "dnsflagsresponse (qr) (isresponse) (dnstapoperation) (direction) (messagetype) (type)"},
 	dateField:       {"", "date day"},
-	portField:       {"port", "clientport remoteport srcport sourceport idorigp networkqueryport port"},
-	idField:         {"", "transid id"},
-	serverField:     {"", "destip dstip destinationip idresph"},
-	serverPortField: {"", "destport dstport destinationport idrespp"},
+	portField:       {"port", "clientport remoteport srcport sourceport idorigp networkqueryport udpsrcport tcpsrcport port"},
+	idField:         {"", "transid transactionid dnsid"},
+	serverField:     {"destination", "destip dstip destinationip idresph ipdst ipv6dst (dst)"},
+	serverPortField: {"", "destport dstport destinationport idrespp udpdstport tcpdstport"},
 	opcodeField:     {"", "opcode"},
 	sizeField:       {"", "rsize responsesize"},
 	durationField:   {"", "durationseconds (duration)"},
 	answerTypeField: {"", "answersrrtype answerstype"},
 	eventField:      {"", "eventtype"},
+	packetField:     {"", "ipsrc ipv6src"},
 	messageField:    {"", "log message msg line textpayload content body raw"},
 }
 
 // envelopes are the objects that hold a record's fields without being part of their names.
-var envelopes = []string{"dns", "jsonPayload", "_source", "fields", "attributes", "properties", "result", "data", "body", "log", "message", "log_processed"}
+var envelopes = []string{"dns", "jsonPayload", "_source", "layers", "fields", "attributes", "properties", "result", "data", "body", "log", "message", "log_processed"}
 
 var fieldsByName = func() map[string]field {
 	fields := make(map[string]field)
@@ -122,15 +124,33 @@ func (f *Fields) String() string {
 	return strings.Join(pairs, ",")
 }
 
+// within returns the fields as the elements of the array at path have them, or nil if that changes none.
+func (f Fields) within(path string) (inner Fields) {
+	for name, key := range f {
+		if rest, found := strings.CutPrefix(key, path+"."); found {
+			if inner == nil {
+				inner = maps.Clone(f)
+			}
+			inner[name] = rest
+		}
+	}
+	return inner
+}
+
 // key is a column, or a path into a JSON object, and what it may stand for.
 type key struct {
 	path     string
 	meanings []meaning
+	inArray  bool // it has been met in one
 }
 
 func newKey(path string, named Fields) *key {
 	inner := path
-	for outer, rest, nested := strings.Cut(inner, "."); nested && slices.Contains(envelopes, outer); outer, rest, nested = strings.Cut(inner, ".") {
+	for usualMeanings[bareKey(inner)] == nil {
+		outer, rest, nested := strings.Cut(inner, ".")
+		if !nested || !slices.Contains(envelopes, outer) {
+			break
+		}
 		inner = rest
 	}
 	k := &key{path: path}

@@ -1,10 +1,12 @@
 package input
 
 import (
+	"fmt"
 	"net/netip"
 	"regexp"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/miekg/dns"
 
@@ -24,7 +26,7 @@ type logFormat struct {
 
 var logFormats = []logFormat{
 	{CoreDNSLog, parseCoreDNS, true},
-	{BINDLog, parseBIND, false},
+	{BINDLog, parseBIND, true},
 	{UnboundLog, parseUnbound, true},
 	{DnsmasqLog, parseDnsmasq, false},
 	{CoreDNSLog, parseCustomCoreDNS, true},
@@ -66,8 +68,23 @@ func (r *record) setName(text string) bool {
 		return true
 	}
 	name, err := dnsname.Canonical(text)
+	if err != nil { // a client may send bytes that are no internationalised name
+		name, err = dnsname.Canonical(escapeHighBytes(text))
+	}
 	r.name = append(r.name[:0], name...)
 	return err == nil
+}
+
+func escapeHighBytes(text string) string {
+	var escaped []byte
+	for _, c := range []byte(text) {
+		if c < utf8.RuneSelf {
+			escaped = append(escaped, c)
+		} else {
+			escaped = fmt.Appendf(escaped, `\%03d`, c)
+		}
+	}
+	return string(escaped)
 }
 
 // foldPlainName folds in place a name without its last dot, if it is valid and needs no escape.
@@ -99,16 +116,19 @@ func (r *record) setType(text string) (ok bool) {
 }
 
 // setClass takes what it does not know for IN.
-func (r *record) setClass(text string) {
+func (r *record) setClass(text string) bool {
 	if r.class = dns.ClassINET; text == "IN" || text == "" {
-		return
+		return true
 	}
 	text = strings.TrimPrefix(strings.ToUpper(text), "CLASS")
-	if class, ok := dns.StringToClass[text]; ok {
-		r.class = class
-	} else if class, ok := parseUint16(text); ok {
+	class, ok := dns.StringToClass[text]
+	if !ok {
+		class, ok = parseUint16(text)
+	}
+	if ok {
 		r.class = class
 	}
+	return ok
 }
 
 func (r *record) setClient(text string) bool {
@@ -126,23 +146,28 @@ func (r *record) setEndpoint(text string) bool {
 	return at > 0 && isDigits(text[at+1:]) && r.setClient(strings.Trim(text[:at], "[]"))
 }
 
+// codeWords are the other spellings of outcomes, as bareKey leaves them.
+var codeWords = map[string]outcome.Outcome{
+	"success": outcome.Resolved, "noerr": outcome.Resolved,
+	"nodata": outcome.Empty, "formaterror": outcome.Empty, "notimplemented": outcome.Empty, "notimp": outcome.Empty,
+	"nameerror": outcome.Absent, "nosuchname": outcome.Absent, "nosuchdomain": outcome.Absent, "nonexistentdomain": outcome.Absent,
+	"serverfailure": outcome.Failed, "serverfail": outcome.Failed, "queryrefused": outcome.Failed,
+	"timeout": outcome.Lost,
+}
+
 // setCode takes NOERROR for an answer.
 func (r *record) setCode(text string) bool {
 	rcode, ok := dns.StringToRcode[text]
 	if !ok {
-		switch text = strings.ToUpper(text); text {
-		case "NODATA":
-			r.Outcome = outcome.Empty
-			return true
-		case "TIMEOUT":
-			r.Outcome = outcome.Lost
+		text, _, _ = strings.Cut(text, "(") // as in "No such name (3)"
+		word := strings.TrimPrefix(strings.TrimPrefix(bareKey(text), "dns"), "rcode")
+		if r.Outcome, ok = codeWords[word]; ok {
 			return true
 		}
-		rcode, ok = dns.StringToRcode[strings.ReplaceAll(text, "_", "")]
-	}
-	if !ok && isDigits(text) {
-		number, err := strconv.ParseUint(text, 10, 12)
-		rcode, ok = int(number), err == nil
+		if rcode, ok = dns.StringToRcode[strings.ToUpper(word)]; !ok {
+			number, numeric := parseUint16(strings.TrimPrefix(strings.TrimSpace(text), "RCODE"))
+			rcode, ok = int(number), numeric && number < 1<<12
+		}
 	}
 	if ok {
 		r.Outcome = outcome.Classify(rcode, 1, false)
@@ -150,11 +175,18 @@ func (r *record) setCode(text string) bool {
 	return ok
 }
 
+// parseUint16 also takes hex, as tshark writes an ID, and 3.0, as a column with gaps is exported.
 func parseUint16(text string) (uint16, bool) {
-	if !isDigits(text) {
+	if text == "" || !isDigit(text[0]) {
 		return 0, false
 	}
-	n, err := strconv.ParseUint(text, 10, 16)
+	base := 10
+	if digits, hex := strings.CutPrefix(text, "0x"); hex {
+		text, base = digits, 16
+	} else if whole, fraction, found := strings.Cut(text, "."); found && strings.Trim(fraction, "0") == "" {
+		text = whole
+	}
+	n, err := strconv.ParseUint(text, base, 16)
 	return uint16(n), err == nil
 }
 

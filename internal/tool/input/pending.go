@@ -59,6 +59,9 @@ func (p *pending) hash(r *record) uint32 {
 		high, low = binary.LittleEndian.Uint64(addr[:8]), binary.LittleEndian.Uint64(addr[8:])
 	}
 	mixed := mix(mix(high^p.keys[0], low^p.keys[1]), p.keys[2]^uint64(r.port)<<16^uint64(r.id))
+	if r.byID {
+		return uint32(mixed)
+	}
 	return uint32(mixed ^ maphash.Bytes(p.seed, r.name))
 }
 
@@ -143,7 +146,7 @@ func (p *pending) twin(t ticket, r *record) ticket { return p.search(p.at(t).nex
 func (p *pending) search(t ticket, hash uint32, r *record) ticket {
 	for probes := 0; t != 0 && probes < maxProbes; t, probes = p.at(t).next, probes+1 {
 		q := p.at(t)
-		if q.hash == hash && q.key() == r.key() && q.name == string(r.name) && (r.qtype == 0 || r.qtype == q.qtype) {
+		if q.hash == hash && q.key() == r.key() && (r.byID || q.name == string(r.name) && (r.qtype == 0 || r.qtype == q.qtype)) {
 			return t
 		}
 	}

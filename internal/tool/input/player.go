@@ -1,6 +1,8 @@
 package input
 
 import (
+	"fmt"
+	"slices"
 	"time"
 
 	"github.com/coredns-watertight/watertight/internal/outcome"
@@ -61,10 +63,17 @@ func (p *player) spread(r *record) {
 
 func (p *player) schedule(r *record) {
 	s := p.sources[r.file]
+	if r.byID && r.role == answered {
+		if r.origin == s.response.origin && r.nanos == s.response.nanos {
+			return // one more of its records
+		}
+		s.response.origin, s.response.nanos = r.origin, r.nanos
+	}
 	if r.role == asked {
 		s.sawQuery = true
 	} else if r.role == answered && !s.sawQuery {
 		if !s.lone || len(r.name) == 0 {
+			s.strays++
 			return
 		}
 		r.role = exchange
@@ -94,7 +103,7 @@ func (p *player) lookForCodes(s *source, r *record) {
 	recent := &p.recent[o.spread()%len(p.recent)]
 	if r.role == asked {
 		*recent = o
-	} else {
+	} else if r.Outcome != outcome.Unknown || r.local {
 		s.summary.HasCodes = r.role == exchange || r.role == answered && (*recent == o || o.port == 0)
 	}
 	if await := !s.summary.HasCodes && !s.decided; await && !s.awaited {
@@ -128,12 +137,23 @@ func (p *player) play(r *record) {
 	s := p.sources[r.file]
 	if r.role == answered {
 		// One response settles a query and its retransmissions.
-		for t := p.pending.match(r); t != 0; {
+		t := p.pending.match(r)
+		if t == 0 {
+			s.strays++
+		}
+		for t != 0 {
 			twin := p.pending.twin(t, r)
 			p.settle(t, r)
 			t = twin
 		}
 		return
+	}
+	if r.role == exchange && p.pending.oldest != 0 { // its query may have had a record of its own
+		if t := p.pending.match(r); t != 0 && p.pending.at(t).file == r.file {
+			s.paired++
+			p.settle(t, r)
+			return
+		}
 	}
 
 	t := p.pending.add(r, r.nanos)
@@ -152,8 +172,6 @@ func (p *player) play(r *record) {
 		p.end(t, Response, r.nanos, outcome.Result{})
 	case r.role == exchange:
 		p.settle(t, r)
-	case r.role == codeless:
-		p.end(t, Response, r.nanos, outcome.Result{Outcome: outcome.Lost})
 	}
 }
 
@@ -165,11 +183,20 @@ func (p *player) expire(now int64) {
 			return
 		}
 		if end := p.sources[q.file].latest; end != 0 && end+p.clock.shift+second <= deadline {
-			p.end(t, Response, deadline, outcome.Result{}) // its own file ended too soon to tell
+			p.cutShort(t, deadline)
 		} else {
 			p.end(t, Expiry, deadline, outcome.Result{Outcome: outcome.Lost})
 		}
 	}
+}
+
+// cutShort ends a query whose file ended too soon to tell, unless no response in that has a record of its own.
+func (p *player) cutShort(t ticket, now int64) {
+	var result outcome.Result
+	if s := p.sources[p.pending.at(t).file]; !s.sawQuery && s.paired == 0 {
+		result.Outcome = outcome.Lost
+	}
+	p.end(t, Response, now, result)
 }
 
 func (p *player) settle(t ticket, response *record) {
@@ -209,7 +236,7 @@ func (p *player) drain() {
 	p.spreader.flush(p.schedule)
 	p.release()
 	for p.pending.oldest != 0 {
-		p.end(p.pending.oldest, Response, p.clock.now, outcome.Result{})
+		p.cutShort(p.pending.oldest, p.clock.now)
 	}
 }
 
@@ -220,6 +247,9 @@ func (p *player) finish() ([]Summary, error) {
 	}
 	if p.err != nil {
 		return nil, p.err
+	}
+	if len(p.opts.Fields) > 0 && !slices.ContainsFunc(p.sources, func(s *source) bool { return s.structured || s.summary.Format == Empty }) {
+		return nil, fmt.Errorf("-fields is for JSON, CSV and TSV records, and the format of %s is %q", p.sources[0].summary.Path, p.sources[0].summary.Format)
 	}
 	summaries := make([]Summary, len(p.sources))
 	for i, s := range p.sources {

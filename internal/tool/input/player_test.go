@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/miekg/dns"
+
+	"github.com/coredns-watertight/watertight/internal/outcome"
 )
 
 func TestMatching(t *testing.T) {
@@ -39,6 +41,15 @@ func TestMatching(t *testing.T) {
 	}
 }
 
+func TestResponsesWithNoQueryAreWarnedOf(t *testing.T) {
+	packets := []packet{answer(0, 1, "a.example.", 0), answer(1, 2, "b.example.", 3)}
+	for _, more := range [][]packet{nil, {ask(2, 3, "c.example."), answer(3, 3, "c.example.", 0)}} {
+		if got := play(t, captureOf(append(packets, more...)...)); got.Unread != 2 || !strings.Contains(fmt.Sprint(got.Warnings), "2 responses had no query") {
+			t.Errorf("got %+v", got.Summary)
+		}
+	}
+}
+
 func TestResponsesThatStartLate(t *testing.T) {
 	var packets []packet
 	for i := range 200 {
@@ -58,7 +69,7 @@ func TestThePendingLimit(t *testing.T) {
 		}
 	})
 	p.newSource("")
-	p.add(&record{name: []byte("example.org."), role: exchange})
+	p.add(&record{name: []byte("example.org."), role: exchange, Result: outcome.Result{Outcome: outcome.Resolved}})
 	var r record
 	for i := 0; p.err == nil && i <= MaxPending; i++ {
 		r.name = fmt.Appendf(r.name[:0], "h%d.example.org.", i)

@@ -14,7 +14,7 @@ const (
 	asked    role = iota // a query
 	answered             // a response
 	exchange             // both
-	codeless             // an exchange without its code: lost, unless the file has no codes at all
+	codeless             // a query or an exchange, without a code: lost, unless a later record has one or the file has none
 )
 
 // origin tells one client's query from another's. What a format lacks is zero.
@@ -22,6 +22,7 @@ type origin struct {
 	client   netip.Addr
 	port, id uint16
 	byName   bool // the format's responses do not name the client
+	byID     bool // they may name one of their records, and not the question
 }
 
 // spread is an index for small tables. It is not keyed, so that a recording always plays the same way.
@@ -64,7 +65,7 @@ func (r *record) pack(b []byte) []byte {
 	b = order.AppendUint64(b, uint64(r.nanos))
 	b = order.AppendUint64(b, uint64(r.port)|uint64(r.id)<<16|uint64(r.qtype)<<32|uint64(r.class)<<48)
 	b = order.AppendUint64(b, uint64(r.Answer)|uint64(r.file)<<32)
-	flags := bit(r.byName) | bit(r.coarse)<<1 | bit(r.local)<<2 | bit(r.partial)<<3 | bit(r.alias)<<4
+	flags := bit(r.byName) | bit(r.coarse)<<1 | bit(r.local)<<2 | bit(r.partial)<<3 | bit(r.alias)<<4 | bit(r.byID)<<5
 	b = append(b, r.opcode, byte(r.role), byte(r.Outcome), flags, byte(r.client.BitLen()/8))
 	b, _ = r.client.AppendBinary(b) // it never fails
 	return append(b, r.name...)
@@ -79,6 +80,7 @@ func (r *record) unpack(b []byte) {
 	r.opcode, r.role, r.Outcome = b[24], role(b[25]), outcome.Outcome(b[26])
 	flags, size, b := b[27], b[28], b[29:]
 	r.byName, r.coarse, r.local, r.partial, r.alias = flags&1 != 0, flags&2 != 0, flags&4 != 0, flags&8 != 0, flags&16 != 0
+	r.byID = flags&32 != 0
 	r.client, _ = netip.AddrFromSlice(b[:size])
 	r.name = b[size:]
 }

@@ -34,6 +34,16 @@ type source struct {
 	awaited, decided bool  // records are held, or have been, until it is clear whether there are codes
 	blind            int64 // queries played before any response was seen
 	resolved, jumps  int64
+
+	structured bool       // Options.Fields applied to it
+	item       string     // what a text's numbers count
+	uncoded    unreadable // responses whose code is not known
+	strays     int64      // responses that matched no query
+	paired     int64      // records with a code that settled one without
+	response   struct {   // the last that is known by its ID
+		origin
+		nanos int64
+	}
 }
 
 // add takes the file's next record, and may change it.
@@ -83,6 +93,7 @@ const minJudged = 100
 // summarise completes the summary of a file that has been played.
 func (s *source) summarise() Summary {
 	sum, opts := &s.summary, &s.player.opts
+	s.summariseResponses()
 	if sum.Queries == 0 {
 		if sum.Format == Pcap || sum.Format == Pcapng {
 			sum.warn("it holds no DNS queries to port %d", opts.Port)
@@ -115,6 +126,32 @@ func (s *source) summarise() Summary {
 		sum.assume("it has no client addresses")
 	}
 	return *sum
+}
+
+// Slight is the share of a file that may go unread, as the ends of any capture do, without casting doubt on it.
+const Slight = 0.01
+
+func (s *source) summariseResponses() {
+	sum := &s.summary
+	if sum.Format == DnsmasqLog { // it logs its own lookups' replies alike
+		s.strays = 0
+	}
+	const strays = "%s had no query, or came too late, and %s left out"
+	verb := map[bool]string{true: "was", false: "were"}[s.strays == 1]
+	if sum.Unread = sum.Unreadable + s.strays; float64(s.strays) > Slight*float64(sum.Queries) {
+		sum.warn(strays+"; a recording needs both directions", plural(s.strays, "response"), verb)
+	} else if s.strays > 0 {
+		sum.assume(strays, plural(s.strays, "response"), verb)
+	}
+	if s.paired > 0 {
+		sum.assume("a record with a code was taken for the response to an earlier one without (%d of %d)", s.paired, sum.Queries)
+	}
+	if u := s.uncoded; u.count > 0 && sum.HasCodes {
+		sum.warn("the response code is missing or unknown in %s, taken for neither answers nor failures; the first is %s %d: %s", plural(u.count, s.item), s.item, u.first, u.detail)
+	}
+	if sum.HasCodes {
+		sum.Unread += max(s.blind, s.uncoded.count)
+	}
 }
 
 func (s *source) summariseTimes() {

@@ -22,6 +22,7 @@ const (
 // structured is what a textReader keeps for JSON objects and a table's rows.
 // Either is a list of cells, which hold a query's fields or a log's line.
 type structured struct {
+	named  Fields // the operator's, within the arrays that have been opened
 	keys   map[string]*key
 	path   []byte
 	levels [maxWrappers]struct {
@@ -36,7 +37,12 @@ type structured struct {
 
 	wrapper    *key             // under which the last line was found
 	used       [fieldCount]*key // the first of each field
-	usedDepth  int              // of the record that has them
+	fitted     [fieldCount]bool // of those that the operator named: a value was of use
+	misfits    [fieldCount]string
+	hasArray   bool  // the last object had one
+	unwrapped  bool  // the last record's query was in a wrapped line
+	elements   int64 // read from the outermost ones
+	arrays     int   // that are open
 	hasAnswers bool
 	seen       []string // the keys of the first record, for an error
 }
@@ -44,7 +50,7 @@ type structured struct {
 func (t *textReader) key(path []byte) *key {
 	k := t.keys[string(path)]
 	if k == nil {
-		if k = newKey(string(path), t.source.player.opts.Fields); len(t.keys) < maxKeys {
+		if k = newKey(string(path), t.named); len(t.keys) < maxKeys {
 			t.keys[k.path] = k
 		}
 	}
@@ -66,9 +72,14 @@ func (t *textReader) readObject(object string, outer stamp, depth int) verdict {
 		return damaged
 	}
 	level := &t.levels[depth]
-	t.path = t.path[:0]
+	t.path, t.hasArray = t.path[:0], false
 	level.cells = t.flatten(level.cells[:0], gjson.Parse(object), 0)
-	return t.readCells(JSONRecords, outer, depth)
+	mayBeSeveral := t.hasArray && depth == 0 && t.arrays < maxNesting
+	v := t.readCells(JSONRecords, outer, depth)
+	if mayBeSeveral && t.holdsSeveral(v) {
+		return several
+	}
+	return v
 }
 
 // flatten appends the values in a JSON value. An array's elements share its path.
@@ -84,6 +95,7 @@ func (t *textReader) flatten(cells []cell, value gjson.Result, nesting int) []ce
 		return cells
 	}
 	size := len(t.path)
+	first := len(cells)
 	value.ForEach(func(name, inner gjson.Result) bool {
 		if t.path = t.path[:size]; size > 0 && name.Str != "" {
 			t.path = append(t.path, '.')
@@ -93,7 +105,12 @@ func (t *textReader) flatten(cells []cell, value gjson.Result, nesting int) []ce
 		}
 		return true
 	})
-	t.path = t.path[:size]
+	if t.path = t.path[:size]; value.Raw[0] == '[' {
+		t.hasArray = true
+		for _, c := range cells[first:] {
+			c.inArray = true
+		}
+	}
 	return cells
 }
 
@@ -116,7 +133,7 @@ func (t *textReader) tryHeader(line string) bool {
 		}
 		if slices.ContainsFunc(columns, func(k *key) bool {
 			return k.means(timeField) || k.means(clientField) || k.means(codeField) || k.means(messageField) ||
-				k.means(nameField) && t.source.player.opts.Fields["name"] != ""
+				k.means(nameField) && t.named["name"] != ""
 		}) {
 			t.columns, t.delimiter, t.header = columns, delimiter, line
 			return true
@@ -127,7 +144,7 @@ func (t *textReader) tryHeader(line string) bool {
 
 // column returns the key of a column, which the operator may name by its number.
 func (t *textReader) column(index int, name string) *key {
-	number, named := strconv.Itoa(index+1), t.source.player.opts.Fields
+	number, named := strconv.Itoa(index+1), t.named
 	k := newKey(cmp.Or(name, number), named)
 	if name != "" {
 		k.meanings = append(k.meanings, newKey(number, named).meanings...)
@@ -138,7 +155,7 @@ func (t *textReader) column(index int, name string) *key {
 // tryHeadless takes a text for a table with no header if the operator has numbered
 // its columns, or if a line has the doubled quotes of a log's line in a cell.
 func (t *textReader) tryHeadless(line string) {
-	if !isDigits(t.source.player.opts.Fields["name"]) && !strings.Contains(line, `""`) || strings.HasPrefix(line, "{") {
+	if !isDigits(t.named["name"]) && !strings.Contains(line, `""`) || strings.HasPrefix(line, "{") {
 		return
 	}
 	for _, delimiter := range []byte(textfile.Delimiters + " ") {
@@ -191,25 +208,34 @@ func (t *textReader) readRow(line string) verdict {
 func (t *textReader) readCells(format Format, outer stamp, depth int) verdict {
 	cells, v := t.levels[depth].cells, &t.levels[depth].values
 	v.gather(cells)
+	t.unwrapped = false
 	if t.seen == nil {
 		for _, c := range cells[:min(len(cells), 24)] {
 			t.seen = append(t.seen, c.path)
 		}
 	}
 	when := t.timeOf(v, outer)
+	if v.text[timeField] != "" {
+		t.fitted[timeField] = true // or else it is an error of its own
+	}
 	name := v.text[nameField]
+	isOurs := func(k *key) bool { return depth == t.depth && t.name != nil && k != nil && t.name.path == k.path }
+	if odd := v.oddName; name == "" && isOurs(odd.key) && v.hasMore() {
+		name, v.text[nameField], v.keys[nameField] = odd.text, odd.text, odd.key // clients ask for URLs and addresses too
+	}
 	// A shipper's "host" is no query's name, even around records that have theirs under a vague key.
-	if name == "" || v.vagueName && (depth != t.usedDepth || t.used[nameField] == nil || t.used[nameField].path != v.keys[nameField].path) {
+	if name == "" || v.vagueName && !isOurs(v.keys[nameField]) {
 		result := t.unwrap(cells, when, depth)
+		t.unwrapped = result != foreign
 		wrapper := v.keys[messageField] != nil && v.text[typeField] == "" && v.text[codeField] == ""
 		if result != foreign || name == "" || wrapper || t.chosen() || !strings.Contains(name, ".") {
 			return result
 		}
 	}
-	if format == Table && !t.chosen() && v.keys[timeField] == nil && v.keys[clientField] == nil && v.keys[codeField] == nil && len(t.source.player.opts.Fields) == 0 {
+	if format == Table && !t.chosen() && v.keys[timeField] == nil && v.keys[clientField] == nil && v.keys[codeField] == nil && len(t.named) == 0 {
 		return foreign // a list, with columns of no use
 	}
-	if v.vagueName && v.rival != nil && !t.chosen() {
+	if v.vagueName && v.rival != nil && t.chosen() && !t.source.lone {
 		t.err = fmt.Errorf("either %.40q or %.40q could hold the name that was asked; choose with -fields name=KEY", v.keys[nameField].path, v.rival.path)
 		return damaged
 	}
@@ -219,19 +245,16 @@ func (t *textReader) readCells(format Format, outer stamp, depth int) verdict {
 	}
 	t.reset()
 	result := v.fill(&t.record, t.source.player.opts.Port)
-	if result == parsed {
-		t.record.stamp = when
-		if !t.chosen() && v.keys[sizeField] != nil && v.keys[opcodeField] != nil {
-			format = CoreDNSLog // its own JSON
-		}
-		t.choose(format)
-		t.usedDepth = depth
+	t.record.stamp = when
+	switch {
+	case result != parsed:
+	case t.chosen():
 		t.source.lone, t.source.codesOnly = true, !t.hasAnswers
-		for f, k := range v.keys {
-			if t.used[f] == nil {
-				t.used[f] = k
-			}
-		}
+		t.noteFields(v)
+	case v.keys[sizeField] != nil && v.keys[opcodeField] != nil: // its own JSON
+		t.found = choice{format: CoreDNSLog, name: v.keys[nameField], depth: depth}
+	default:
+		t.found = choice{format: format, name: v.keys[nameField], depth: depth}
 	}
 	return result
 }
@@ -250,7 +273,7 @@ func (t *textReader) timeOf(v *values, outer stamp) stamp {
 // unwrap looks for a log's line in every cell, first where the last one was.
 func (t *textReader) unwrap(cells []cell, when stamp, depth int) verdict {
 	const shortestLine = 16
-	if at := slices.IndexFunc(cells, func(c cell) bool { return c.key == t.wrapper }); at >= 0 {
+	if at := slices.IndexFunc(cells, func(c cell) bool { return c.key == t.wrapper }); at >= 0 && t.chosen() {
 		return t.readLine(cells[at].text, when, depth+1)
 	}
 	result := foreign
@@ -269,22 +292,4 @@ func (t *textReader) unwrap(cells []cell, when stamp, depth int) verdict {
 		}
 	}
 	return result
-}
-
-// reportFields says what was read from where, or that a key which the operator named is not there.
-func (t *textReader) reportFields() error {
-	var read []string
-	for f, k := range t.used {
-		name := fieldTable[f].name
-		if wanted := t.source.player.opts.Fields[name]; wanted != "" && k == nil && t.used[nameField] != nil {
-			return fmt.Errorf("no record has the key %q, which -fields names; the first has %.40q", wanted, t.seen)
-		}
-		if k != nil && field(f) <= answerField && field(f) != classField {
-			read = append(read, fmt.Sprintf("%s=%.40s", name, k.path))
-		}
-	}
-	if len(read) > 0 && t.source.summary.Format != CoreDNSLog {
-		t.source.summary.assume("it was read as with -fields %s", strings.Join(read, ","))
-	}
-	return nil
 }

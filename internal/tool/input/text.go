@@ -1,17 +1,16 @@
 package input
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
 	"time"
 	"unicode/utf8"
 
-	"github.com/miekg/dns"
-
 	"github.com/coredns-watertight/watertight/internal/namefile"
+	"github.com/coredns-watertight/watertight/internal/outcome"
 	"github.com/coredns-watertight/watertight/internal/textfile"
 )
 
@@ -24,6 +23,7 @@ const (
 	damaged                   // it should hold one, and cannot be read
 	unfinished                // a row that goes on in the next line
 	parsed                    // the record is filled in
+	several                   // JSON whose arrays may hold a record in each element
 )
 
 const (
@@ -36,12 +36,13 @@ const (
 )
 
 type numberedLine struct {
-	number int64
-	text   string
+	number  int64
+	text    string
+	verdict verdict // of one that is held: what it is if it is not read again
 }
 
-// textReader reads a log, structured records or a list, in the format of the
-// first line that gives one away.
+// textReader reads a log, structured records or a list, in the format that
+// its first queries elect.
 type textReader struct {
 	source *source
 	item   string // what is numbered: "line" or "record"
@@ -50,18 +51,20 @@ type textReader struct {
 	times  timeFinder
 	bad    unreadable
 
-	log  *logFormat     // set if the text is a log, wrapped or not
-	list *namefile.List // set if it is a list
+	choice
+	found choice         // how the last query was parsed
+	list  *namefile.List // set if it is a list
 	structured
 	open numberedLine // a row that is unfinished
 
 	// Until the format is known:
-	head  []numberedLine // the first lines that are neither blank nor comments
-	lines int            // how many of those there have been
+	head     []numberedLine // the first lines that are neither blank nor comments
+	lines    int            // how many of those there have been
+	election election
 }
 
 func readText(r io.Reader, s *source) error {
-	t := &textReader{source: s, item: "line", times: timeFinder{today: time.Now()}, structured: structured{keys: make(map[string]*key)}}
+	t := &textReader{source: s, item: "line", times: timeFinder{today: time.Now()}, structured: structured{keys: make(map[string]*key), named: s.player.opts.Fields}}
 	text, reshaped := oneObjectALine(textfile.NewReader(r))
 	if reshaped {
 		t.item = "record"
@@ -69,23 +72,29 @@ func readText(r io.Reader, s *source) error {
 	var number int64
 	lines := textfile.NewDecodedScanner(text)
 	for s.player.err == nil && t.err == nil && lines.Scan() {
-		line := lines.Text()
+		line := withoutColours(lines.Text())
 		if !reshaped || line != "" {
 			number++
-			t.add(numberedLine{number, line})
+			t.add(numberedLine{number: number, text: line})
 		}
-		if !t.chosen() && number >= maxPreamble {
+		if t.chosen() || number < maxPreamble {
+			continue
+		} else if t.election.total == 0 {
 			return fmt.Errorf("no query in the first %d %ss, which is the limit: %w", maxPreamble, t.item, t.unknown())
 		}
-	}
-	if t.err != nil {
-		return t.err
+		t.elect()
 	}
 	if t.open.text != "" {
 		t.reject(t.open)
 	}
-	if !t.chosen() && t.lines < sniffLines {
+	if !t.chosen() && t.lines < sniffLines && t.err == nil {
 		t.tryList()
+	}
+	if t.election.total > 0 {
+		t.elect()
+	}
+	if t.dropHeld(); t.err != nil {
+		return t.err
 	}
 
 	err := lines.Err()
@@ -110,18 +119,21 @@ func readText(r io.Reader, s *source) error {
 	}
 	t.times.report(&s.summary)
 	t.bad.report(&s.summary, t.item)
+	s.item = t.item
 	if s.summary.OtherLines > 0 {
 		s.summary.assume("%s with no query passed over", plural(s.summary.OtherLines, t.item))
 	}
 	return err
 }
 
-func (t *textReader) chosen() bool { return t.source.summary.Format != "" }
+// colour matches what sets a terminal's colours, and the erasure that grep puts after it.
+var colour = regexp.MustCompile(`\x1b\[[0-9;:]*[mK]`)
 
-func (t *textReader) choose(format Format) {
-	if !t.chosen() {
-		t.source.summary.Format, t.head = format, nil
+func withoutColours(line string) string {
+	if strings.IndexByte(line, '\x1b') < 0 {
+		return line
 	}
+	return colour.ReplaceAllLiteralString(line, "")
 }
 
 func (t *textReader) reset() { t.record = record{name: t.record.name[:0]} }
@@ -129,11 +141,12 @@ func (t *textReader) reset() { t.record = record{name: t.record.name[:0]} }
 func (t *textReader) add(line numberedLine) {
 	switch {
 	case t.open.text != "":
-		line, t.open = numberedLine{t.open.number, t.open.text + "\n" + line.text}, numberedLine{}
+		line, t.open = numberedLine{number: t.open.number, text: t.open.text + "\n" + line.text}, numberedLine{}
 	case t.list != nil:
 		t.playEntry(line)
 		return
 	case t.tryHeader(line.text):
+		t.dropHeld()
 		t.keep(line)
 		return
 	case namefile.IsBlank(line.text) && (t.delimiter != ';' || strings.Trim(line.text, "; ") == ""):
@@ -142,29 +155,57 @@ func (t *textReader) add(line numberedLine) {
 		t.tryHeadless(line.text)
 	}
 
-	t.times.unread = ""
+	const maxRowLines = 64
+	e, before := &t.election, t.election.total
+	switch line.verdict = t.read(line); {
+	case line.verdict == unfinished && len(line.text) < textfile.MaxLine && strings.Count(line.text, "\n") < maxRowLines:
+		t.open = line
+	case t.chosen() || e.total == before && len(e.held) >= sniffLines:
+		t.account(line, line.verdict)
+	default:
+		e.held = append(e.held, line)
+	}
+	if t.chosen() {
+		return
+	}
+	// A row agrees with its header, which is a second line already.
+	if e.total >= quorum || e.total > before && t.delimiter != 0 {
+		t.elect()
+	} else {
+		t.keep(line)
+	}
+}
+
+// read plays a line's queries, or until the format is known counts their votes.
+func (t *textReader) read(line numberedLine) verdict {
+	t.times.unread, t.found = "", choice{}
 	v := foreign
 	if t.delimiter != 0 {
 		v = t.readRow(line.text)
 	}
-	if t.delimiter == 0 || !t.chosen() && (v == foreign || t.header == "") {
+	if t.delimiter == 0 || !t.chosen() && (v == foreign || v != parsed && t.header == "") {
 		if v = t.readLine(line.text, stamp{}, 0); v == parsed || t.header == "" {
 			t.columns, t.delimiter = nil, 0 // it only looked like a table
 		}
 	}
-	const maxRowLines = 64
 	switch {
-	case v == parsed:
+	case v == several:
+		return t.readElements(line)
+	case v == parsed && t.chosen():
 		t.play(line)
-	case v == unfinished && len(line.text) < textfile.MaxLine && strings.Count(line.text, "\n") < maxRowLines:
-		t.open = line
-	case v == damaged || v == unfinished:
-		t.reject(line)
-	case v == foreign:
-		t.source.summary.OtherLines++
+	case v == parsed:
+		t.vote()
 	}
-	if !t.chosen() {
-		t.keep(line)
+	return v
+}
+
+// account counts a line that gave no query.
+func (t *textReader) account(line numberedLine, v verdict) {
+	switch v {
+	case damaged, unfinished:
+		t.reject(line)
+	case foreign:
+		t.source.summary.OtherLines++
 	}
 }
 
@@ -181,9 +222,14 @@ func (t *textReader) keep(line numberedLine) {
 
 // play hands over the record of a line, unless its time is there and cannot be read.
 func (t *textReader) play(line numberedLine) {
+	r := &t.record
 	switch {
-	case t.record.nanos != 0 || t.times.unread == "" || t.source.player.opts.Rate != 0:
-		t.source.add(&t.record)
+	case t.err != nil:
+	case r.nanos != 0 || t.times.unread == "" || t.source.player.opts.Rate != 0:
+		if (r.role == exchange || r.role == answered) && r.Outcome == outcome.Unknown && !r.local {
+			t.source.uncoded.add(line.number, line.quote)
+		}
+		t.source.add(r)
 	case t.source.latest != 0:
 		t.reject(line)
 	default:
@@ -195,7 +241,7 @@ func (t *textReader) play(line numberedLine) {
 // readLine reads a line that may have come out of so many wrappers, which gave it a time.
 func (t *textReader) readLine(line string, outer stamp, depth int) verdict {
 	if depth > 0 {
-		line = strings.TrimRight(line, "\r\n")
+		line = strings.TrimRight(withoutColours(line), "\r\n")
 	}
 	if strings.IndexByte(line, noBreakSpace[0]) >= 0 { // copied from a web page
 		line = strings.ReplaceAll(line, noBreakSpace, " ")
@@ -236,8 +282,7 @@ func (t *textReader) readLog(line string) (prefix string, v verdict) {
 		case t.chosen():
 			return "", damaged
 		default:
-			t.choose(log.format)
-			t.log, t.source.codesOnly, t.source.lone = log, log.codesOnly, log.format != DnsmasqLog
+			t.found = choice{format: log.format, log: log}
 			return prefix, parsed
 		}
 	}
@@ -247,58 +292,11 @@ func (t *textReader) readLog(line string) (prefix string, v verdict) {
 	return "", v
 }
 
-// tryList takes the text for a list if most of its first lines are entries.
-func (t *textReader) tryList() {
-	var list namefile.List
-	var entries, dotted, typed, others int
-	for _, line := range t.head {
-		switch entry, err := list.Parse(line.text); {
-		case err == nil:
-			entries++
-			if dns.CountLabel(entry.Name) > 1 {
-				dotted++
-			}
-			if entry.Type != 0 {
-				typed++
-			}
-		case !errors.Is(err, namefile.ErrNoEntry):
-			others++
-		}
-	}
-	switch {
-	case t.source.player.opts.Fields["name"] != "" || entries == 0 || entries < others || dotted == 0 && others > 0:
-	case typed > 0:
-		t.playList(Dnsperf)
-	default:
-		t.playList(NameList)
-	}
-}
+func (t *textReader) reject(line numberedLine) { t.bad.add(line.number, line.quote) }
 
-func (t *textReader) playList(format Format) {
-	head := t.head
-	t.choose(format)
-	t.list, t.source.listed, t.source.summary.OtherLines, t.bad, t.open = new(namefile.List), true, 0, unreadable{}, numberedLine{}
-	for _, line := range head {
-		t.playEntry(line)
+func (l numberedLine) quote() string {
+	if strings.ContainsRune(l.text, utf8.RuneError) {
+		return fmt.Sprintf("%.120q (not UTF-8 or UTF-16)", l.text)
 	}
-}
-
-func (t *textReader) playEntry(line numberedLine) {
-	switch entry, err := t.list.Parse(line.text); {
-	case err == nil:
-		t.reset()
-		t.record.name, t.record.qtype = append(t.record.name, entry.Name...), cmp.Or(entry.Type, dns.TypeA)
-		t.source.add(&t.record)
-	case !errors.Is(err, namefile.ErrNoEntry):
-		t.reject(line)
-	}
-}
-
-func (t *textReader) reject(line numberedLine) {
-	t.bad.add(line.number, func() string {
-		if strings.ContainsRune(line.text, utf8.RuneError) {
-			return fmt.Sprintf("%.120q (not UTF-8 or UTF-16)", line.text)
-		}
-		return fmt.Sprintf("%.120q", line.text)
-	})
+	return fmt.Sprintf("%.120q", l.text)
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"reflect"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -54,6 +55,34 @@ func TestALogMayStartWithManyOtherLines(t *testing.T) {
 	got := play(t, strings.Repeat("Dec 21 12:00:00 host systemd[1]: Device eth0 is up\n", 500)+string(sample(t, "bind-iso.log")))
 	if got.Format != BINDLog || got.Queries != 10 || got.OtherLines != 500 || len(got.Warnings) > 0 {
 		t.Errorf("got %+v, %v", got.Summary, got.err)
+	}
+}
+
+func TestOneForeignLineDoesNotChooseTheFormat(t *testing.T) {
+	const record = `{"domain":"www.example.org","rcode":"NXDOMAIN"}`
+	for _, foreign := range []string{`host: {"hostname":"laptop.example"}`, `{"name":"job.daily","host":"a.example","time":"soon, or 12:00"}`, bindLine, "laptop.example"} {
+		for _, own := range []string{corednsLine + "\n", record + "\n"} {
+			for _, between := range []int{0, 3 * sniffLines} {
+				for _, count := range []int{2, 100} {
+					got := play(t, foreign+"\n"+strings.Repeat("starting up now\n", between)+strings.Repeat(own, count))
+					if got.outcomes() != strings.Repeat("a", count) || got.OtherLines+got.Unreadable != int64(1+between) {
+						t.Errorf("%s, %d others and %d of %s: got %+v, %v", foreign, between, count, own, got.Summary, got.err)
+					}
+				}
+			}
+		}
+	}
+}
+
+func TestColoursAreIgnored(t *testing.T) {
+	coloured := strings.NewReplacer("NXDOMAIN", "\x1b[01;31m\x1b[KNXDOMAIN\x1b[m\x1b[K", "www.", "\x1b[32mwww\x1b[0m.").Replace
+	for _, text := range []string{
+		coloured(corednsLine), coloured(corednsJSON), coloured("name,rcode\nwww.example.org,NXDOMAIN"),
+		`{"log":` + strings.ReplaceAll(coloured(strconv.Quote(corednsLine)), "\x1b", `\u001b`) + `}`,
+	} {
+		if got := play(t, text); got.outcomes() != "a" || got.ends[0].Name != "www.example.org." {
+			t.Errorf("%q: got %+v", text, got)
+		}
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/miekg/dns"
+	"github.com/zeebo/xxh3"
 
 	"github.com/coredns-watertight/watertight/internal/outcome"
 )
@@ -25,6 +26,8 @@ type values struct {
 	ranks [fieldCount]int
 
 	vagueName   bool
+	oddName     cell     // under a vague key, and unlike a name
+	oddCode     bool     // such a key has what is no code
 	rival       *key     // another that could as well be the name's
 	data, types []string // of the answer's records
 }
@@ -32,11 +35,16 @@ type values struct {
 // gather takes each field from the best of the cells that could hold it.
 func (v *values) gather(cells []cell) {
 	*v = values{data: v.data[:0], types: v.types[:0]}
+	oddRank := 0
 	for _, c := range cells {
 		for _, m := range c.meanings {
 			f, empty := m.field, isUnset(c.text)
 			switch {
-			case m.vague && (empty || !fits(f, c.text)):
+			case m.vague && empty:
+			case m.vague && !fits(f, c.text):
+				if v.oddCode = v.oddCode || f == codeField; f == nameField && (v.oddName.key == nil || m.rank < oddRank) {
+					v.oddName, oddRank = c, m.rank
+				}
 			case empty:
 				if v.keys[f] == nil {
 					v.keys[f] = c.key
@@ -53,11 +61,16 @@ func (v *values) gather(cells []cell) {
 				v.text[f], v.keys[f], v.ranks[f] = c.text, c.key, m.rank
 			case f == answerField && m.rank == v.ranks[f]:
 				v.data = append(v.data, c.text)
-			case f == nameField && c.text != v.text[f]:
+			case f == nameField && c.text != v.text[f] && c.key != v.keys[f]:
 				v.rival = c.key
 			}
 		}
 	}
+}
+
+// hasMore reports whether anything beside its name makes the record look like a query.
+func (v *values) hasMore() bool {
+	return v.text[typeField] != "" || v.text[codeField] != "" || v.text[clientField] != ""
 }
 
 func isUnset(text string) bool { return text == "" || text == "-" || text == "(empty)" }
@@ -70,7 +83,7 @@ func fits(f field, text string) bool {
 		return !strings.ContainsAny(text, " /:@") && !r.setClient(text) && !isDigits(text) && r.setName(text)
 	case timeField:
 		return len(text) >= len("1772629283") && strings.ContainsAny(text, "0123456789")
-	case clientField:
+	case clientField, serverField:
 		return r.setEndpoint(text)
 	case typeField:
 		_, numeric := parseUint16(text)
@@ -78,18 +91,40 @@ func fits(f field, text string) bool {
 	case durationField:
 		return strings.HasSuffix(text, "s") && !strings.HasSuffix(text, "ms")
 	case codeField:
-		return !isDigits(text) && r.setCode(text)
+		return !isDigit(text[0]) && !strings.EqualFold(text, "success") && r.setCode(text) // those may be HTTP's
 	default:
 		_, ok := direction(text)
+		return ok && !isDigit(text[0])
+	}
+}
+
+// isOfUse reports whether a field that has a value plays any part in the query.
+func (v *values) isOfUse(f field) bool {
+	var r record
+	switch text := v.text[f]; f {
+	case clientField, serverField, typeField:
+		return fits(f, text)
+	case classField:
+		return r.setClass(text)
+	case codeField:
+		return r.setCode(text)
+	case answerField:
+		return v.text[codeField] != "" || r.setPackedResponse(text)
+	case directionField:
+		_, ok := direction(text)
+		return ok
+	case portField:
+		_, ok := parseUint16(text)
 		return ok
 	}
+	return true
 }
 
 func direction(text string) (_ role, ok bool) {
 	switch strings.TrimPrefix(strings.TrimPrefix(strings.ToLower(text), "client_"), "auth_") {
-	case "query", "request":
+	case "query", "request", "question", "q", "0", "0.0", "false":
 		return asked, true
-	case "response", "answer", "reply":
+	case "response", "answer", "reply", "r", "1", "1.0", "true":
 		return answered, true
 	}
 	return exchange, false
@@ -119,32 +154,54 @@ func (v *values) fill(r *record, serverPort uint16) verdict {
 	opcode, _ := parseUint16(text[opcodeField])
 	r.opcode = uint8(opcode & 0xf)
 
-	r.role, _ = direction(text[directionField])
-	client := text[clientField]
-	r.port, _ = parseUint16(text[portField])
-	if r.role == answered && r.port == serverPort && text[serverField] != "" { // addressed as the packet was
-		client = text[serverField]
-		r.port, _ = parseUint16(text[serverPortField])
+	var directed bool
+	if r.role, directed = direction(text[directionField]); !directed && v.keys[packetField] != nil && v.keys[codeField] != nil {
+		if r.role = asked; text[codeField] != "" {
+			r.role = answered
+		}
+		directed = true
+	}
+	v.fillOrigin(r, serverPort, directed)
+	if r.role == asked {
+		return parsed
+	}
+	v.fillResult(r)
+	return parsed
+}
+
+// fillOrigin sets the client, and what ties a response to its query.
+func (v *values) fillOrigin(r *record, serverPort uint16, directed bool) {
+	from, to, packet := v.text[clientField], v.text[serverField], v.keys[packetField] != nil
+	fromPort, _ := parseUint16(v.text[portField])
+	toPort, _ := parseUint16(v.text[serverPortField])
+	client, port := from, fromPort
+	if r.role != asked && toPort != serverPort && (fromPort == serverPort && to != "" || packet && r.role == answered) {
+		client, port = to, toPort
 	}
 	if client != "" {
 		r.setEndpoint(client) // a privacy filter may have masked it
 	}
-	r.id, _ = parseUint16(text[idField])
-	if r.role == asked {
-		return parsed
+	var numbered bool
+	r.id, numbered = parseUint16(v.text[idField])
+	r.byID = numbered && directed && fromPort != 0
+	switch r.port = port; {
+	case packet && to == "":
+		r.byName, r.port = true, 0
+	case to != "" && (fromPort == serverPort) == (toPort == serverPort):
+		// A response may be addressed as its packet was, or as its query was: both give this digest.
+		r.byName, r.port = true, uint16(xxh3.HashStringSeed(from, uint64(fromPort))+xxh3.HashStringSeed(to, uint64(toPort)))
 	}
-	return v.fillResult(r)
 }
 
-func (v *values) fillResult(r *record) verdict {
+// fillResult leaves the outcome unknown if the code is.
+func (v *values) fillResult(r *record) {
 	code := v.text[codeField]
 	switch {
 	case code == "" && r.setPackedResponse(v.text[answerField]):
-	case code == "" && r.role == answered:
+	case code == "" && (r.role == answered || v.oddCode && v.keys[codeField] == nil):
 	case code == "":
 		r.role = codeless
 	case !r.setCode(code):
-		return damaged
 	case code == "SERVFAIL" && timedOut(strings.TrimSuffix(v.text[durationField], "s")+"s"):
 		r.Outcome = outcome.Lost
 	case r.Outcome != outcome.Resolved:
@@ -153,7 +210,6 @@ func (v *values) fillResult(r *record) verdict {
 	case v.keys[answerField] != nil:
 		r.Result = v.answer()
 	}
-	return parsed
 }
 
 // setPackedResponse takes a whole message in base64, as AdGuard Home logs it.
@@ -184,6 +240,9 @@ func (v *values) answer() outcome.Result {
 				data = words[4]
 			}
 			data = strings.TrimSpace(data)
+			if word, rest, found := strings.Cut(data, " "); found && rr.qtype == 0 && rr.setType(word) { // "A 192.0.2.1"
+				data = rest
+			}
 			if address, err := netip.ParseAddr(data); err == nil {
 				answer.add(dns.TypeA, digestAddress(address))
 				continue
