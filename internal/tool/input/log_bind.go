@@ -1,10 +1,6 @@
 package input
 
-import (
-	"strings"
-
-	"github.com/coredns-watertight/watertight/internal/outcome"
-)
+import "strings"
 
 // parseBIND reads BIND's queries and responses categories. Older versions lack the "@0x" word and the name in brackets:
 //
@@ -31,9 +27,8 @@ func parseBIND(line string, r *record) (string, verdict) {
 		r.port = 10*r.port + uint16(port[i]-'0')
 	}
 	if r.role == answered {
-		if code, counts := cutWord(rest); r.setCode(code) && r.Outcome == outcome.Resolved && strings.HasPrefix(counts, "0 ") {
-			r.Outcome = outcome.Empty
-		}
+		code, _ := cutWord(rest)
+		r.setCode(code)
 	}
 	return prefix, parsed
 }

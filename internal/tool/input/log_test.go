@@ -55,13 +55,16 @@ var logTests = map[string]string{
 	`[INFO] [::ffff:192.0.2.7]:53 - 1 "None IN a\ -\ 1\ \"{\".b. udp 52 false 512" - - 0 0.1s`:                                                      `192.0.2.7 None a\ -\ 1\ \"{\".b. 0 lost`,
 	`[INFO] 192.0.2.7:53 - 1 "TXT IN a{. udp 52 false 512" NOERROR qr,tc 29 0.1s`:                                                                   "192.0.2.7 TXT a{. 0 empty",
 	`{"client_ip":"192.0.2.7","qname":"example.org.","qtype":"A","opcode":5,"rcode":null}`:                                                          "192.0.2.7 A example.org. 5 unknown",
-	`client 192.0.2.7#1234: query: example.org IN MX +`:                                                                                             "192.0.2.7 MX example.org. 0 unknown",
-	`client @0x1 2001:db8::7#1/key k (a#b.example): view in: query: a#b.example IN A -S (::1)`:                                                      "2001:db8::7 A a#b.example. 0 unknown",
-	`client @0x1 192.0.2.7#1 (.): query: . IN NS + (192.0.2.53)`:                                                                                    "192.0.2.7 NS . 0 unknown",
-	`Mar  4 12:01:23 ns1 unbound: [1:0] reply: 192.0.2.7 example.org. A IN SERVFAIL 0.1 0 44`:                                                       "192.0.2.7 A example.org. 0 failed",
-	"dnsmasq: query[A] a.example from ::1\ndnsmasq: /etc/hosts a.example is 192.0.2.1":                                                              "::1 A a.example. 0 resolved",
-	"dnsmasq: UDP 7 ::1/9 query[MX] a.example from ::1\ndnsmasq: UDP 7 ::1/9 config error is REFUSED (EDE: not ready)":                              "::1 MX a.example. 0 failed",
-	"query[A] a.example from ::1\nquery[AAAA] a.example from ::2\nreply a.example is NODATA-IPv6\nreply a.example is 192.0.2.1":                     "::1 A a.example. 0 resolved; ::2 AAAA a.example. 0 empty",
+	"client ::1#7 (a.example): query: a.example IN A + (::1)\nclient ::1#8 (a.example): query: a.example IN A + (::1)\n" +
+		"client ::1#8 (a.example): response: a.example IN A SERVFAIL 0 0 1 + (::1)\nclient ::1#7 (a.example): response: a.example IN A NOERROR 1 0 1 + (::1)": "::1 A a.example. 0 resolved; ::1 A a.example. 0 failed",
+	"[INFO] 192.0.2.7 A a.example.\n[INFO] 192.0.2.7 A a.example. NXDOMAIN":                                                     "192.0.2.7 A a.example. 0 absent",
+	`client 192.0.2.7#1234: query: example.org IN MX +`:                                                                         "192.0.2.7 MX example.org. 0 unknown",
+	`client @0x1 2001:db8::7#1/key k (a#b.example): view in: query: a#b.example IN A -S (::1)`:                                  "2001:db8::7 A a#b.example. 0 unknown",
+	`client @0x1 192.0.2.7#1 (.): query: . IN NS + (192.0.2.53)`:                                                                "192.0.2.7 NS . 0 unknown",
+	`Mar  4 12:01:23 ns1 unbound: [1:0] reply: 192.0.2.7 example.org. A IN SERVFAIL 0.1 0 44`:                                   "192.0.2.7 A example.org. 0 failed",
+	"dnsmasq: query[A] a.example from ::1\ndnsmasq: /etc/hosts a.example is 192.0.2.1":                                          "::1 A a.example. 0 resolved",
+	"dnsmasq: UDP 7 ::1/9 query[MX] a.example from ::1\ndnsmasq: UDP 7 ::1/9 config error is REFUSED (EDE: not ready)":          "::1 MX a.example. 0 failed",
+	"query[A] a.example from ::1\nquery[AAAA] a.example from ::2\nreply a.example is NODATA-IPv6\nreply a.example is 192.0.2.1": "::1 A a.example. 0 resolved; ::2 AAAA a.example. 0 empty",
 }
 
 func TestLogLines(t *testing.T) {

@@ -88,6 +88,10 @@ var recordTests = []struct{ title, fields, text, want string }{
 	{"the same by number", "time=1,client=2,destination=3,direction=4,name=5,type=6,code=7", packetRows("%s,%s,%s,%s,%s,1,%s\n", "0", "1"), twoQueries},
 	{"a server's two lines, with no direction", "", packetRows(`{"ts":%s,"src_ip":%q,"dest_ip":%q,%s"qname":%q,"qtype":"A","rcode":%q}`+"\n", "", ""), twoQueries},
 	{
+		"the same from a data frame", "",
+		"ts,src_ip,dest_ip,qname,qtype,rcode\n" + strings.ReplaceAll(packetRows("%s,%s,%s%s,%s,1.0,%s.0\n", "", ""), ",.0", ",NaN"), twoQueries,
+	},
+	{
 		"the responses among the packets", "",
 		"frame.time_epoch,ip.src,ip.dst,dns.qry.name,dns.flags.rcode\n1777622400.25,::53,::1,a.example,3", "::1 None a.example. absent",
 	},

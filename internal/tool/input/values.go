@@ -38,7 +38,7 @@ func (v *values) gather(cells []cell) {
 	oddRank := 0
 	for _, c := range cells {
 		for _, m := range c.meanings {
-			f, empty := m.field, isUnset(c.text)
+			f, empty := m.field, isUnset(c.text) || (m.field == codeField || m.field == answerField) && isNull(c.text)
 			switch {
 			case m.vague && empty:
 			case m.vague && !fits(f, c.text):
@@ -74,6 +74,11 @@ func (v *values) hasMore() bool {
 }
 
 func isUnset(text string) bool { return text == "" || text == "-" || text == "(empty)" }
+
+// isNull is true of what programs export for no value. As a name it would be one.
+func isNull(text string) bool {
+	return len(text) <= 4 && slices.Contains([]string{"nan", "null", "none", "na", "n/a"}, strings.ToLower(text))
+}
 
 // fits reports whether a value under a vague key looks like the field.
 func fits(f field, text string) bool {
