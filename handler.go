@@ -2,8 +2,6 @@ package watertight
 
 import (
 	"context"
-	"errors"
-	"os"
 	"sync/atomic"
 
 	"github.com/coredns-watertight/watertight/internal/chain"
@@ -77,7 +75,7 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 		h.NoteNew(&q, h.escorts.Cache)
 	}
 	if !q.NeedsReport() && !q.Blocked() {
-		return h.callNext(ctx, w, r, &q)
+		return h.callNext(ctx, w, r)
 	}
 	return h.passOn(ctx, w, r, &q, row)
 }
@@ -116,23 +114,11 @@ func (h *handler) choose(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, 
 	return guard.Passed, action, nil
 }
 
-// passOn hands the query to the next plugin and reports what came of it. Where a
-// zone has begun to fail, copies of a query in flight share its NXDOMAIN.
+// passOn hands the query to the next plugin and reports what came of it.
 func (h *handler) passOn(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, q *engine.Query, row *guard.Row) (int, error) {
-	var flight *chain.Flight
-	if q.Doubted() && h.escorts.Cache && h.Config.Action != config.Observe && !reply.IsTransfer(q.Type) {
-		if f, leads := h.Copies.Join(r); leads {
-			flight = f
-		} else if m := f.Await(r); m != nil {
-			row.CopiesAnswered.Add(1)
-			_ = w.WriteMsg(m)
-			h.settle(q, outcome.Result{}, row) // it cost the upstream nothing
-			return dns.RcodeSuccess, nil
-		}
-	}
 	var kept *chain.Keeper
 	learns := h.Replies.Wants(q)
-	if learns || flight != nil {
+	if learns {
 		kept = &chain.Keeper{ResponseWriter: w}
 		w = kept
 	}
@@ -140,9 +126,6 @@ func (h *handler) passOn(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, 
 	var result outcome.Result      // no evidence, which stands if the backend panics
 	do := learns && wantsDNSSEC(r) // read first, since a backend may change the query
 	defer func() {
-		if flight != nil {
-			h.Copies.Land(flight, kept.Response())
-		}
 		if learns && result.Outcome != outcome.Unknown {
 			h.learn(q, do, kept.Response())
 		}
@@ -151,22 +134,16 @@ func (h *handler) passOn(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, 
 		}
 	}()
 	seen := &chain.Watcher{ResponseWriter: w}
-	rcode, err := h.callNext(ctx, seen, r, q)
+	rcode, err := h.callNext(ctx, seen, r)
 	result = seen.Result(rcode, err)
 	return rcode, err
 }
 
-func (h *handler) callNext(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, q *engine.Query) (rcode int, err error) {
+func (h *handler) callNext(ctx context.Context, w dns.ResponseWriter, r *dns.Msg) (int, error) {
 	if h.next == nil || h.Traced {
-		rcode, err = plugin.NextOrFailure(pluginName, h.next, ctx, w, r)
-	} else { // NextOrFailure would only allocate a wrapper that nothing reads
-		rcode, err = h.next.ServeDNS(ctx, w, r)
+		return plugin.NextOrFailure(pluginName, h.next, ctx, w, r)
 	}
-	// With an error, cache would go on failing a real name for 5 s after the flood or the outage is over.
-	if err != nil && h.escorts.Cache && errors.Is(err, os.ErrDeadlineExceeded) && h.Engine.IsBystander(&q.Decision) {
-		err = nil
-	}
-	return rcode, err
+	return h.next.ServeDNS(ctx, w, r) // NextOrFailure would only allocate a wrapper that nothing reads
 }
 
 func (h *handler) learn(q *engine.Query, do bool, response *dns.Msg) {

@@ -19,7 +19,7 @@ const maxSignatureSeries = 32
 var (
 	queriesTotal          = counter("queries_total", "Queries by verdict and reason.", "verdict", "reason")
 	observedResolvedTotal = counter("observed_resolved_total", "Queries that action observe let through, and that then resolved.")
-	copiesAnsweredTotal   = counter("copies_answered_total", "Queries that were given the NXDOMAIN of an identical one in flight.")
+	copiesAnsweredTotal   = counter("copies_answered_total", "Always 0. It is kept for dashboards that read it.")
 	signaturesTotal       = counter("signatures_started_total", "Signatures started on zones.")
 	signaturesNoRoomTotal = counter("signatures_no_room_total", "Times that a flood got no signature because the table was full.")
 	internalErrorsTotal   = counter("internal_errors_total", "Faults in the plugin, through which queries passed unchecked.")
@@ -120,7 +120,7 @@ func collectQueries(b *guard.Block, all samples) {
 				}
 			}
 		}
-		all.add(copiesAnsweredTotal, float64(row.CopiesAnswered.Load()), key.Server, key.Zone, b.View)
+		all.add(copiesAnsweredTotal, 0, key.Server, key.Zone, b.View)
 		all.add(observedResolvedTotal, float64(row.ObservedResolved.Load()), key.Server, key.Zone, b.View)
 	}
 }

@@ -13,7 +13,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -205,35 +204,6 @@ func TestItsPlaceInTheChain(t *testing.T) {
 	moveBefore("whoami")
 	if startSite(t, resolver()); book.count("forward answers before watertight") != 1 {
 		t.Error("no warning of a backend ahead of it")
-	}
-}
-
-func TestCopiesInFlightShareAnNXDOMAIN(t *testing.T) {
-	names := coretest.Names(realName)
-	s := startSiteWith(t, resolver(), func(query *dns.Msg) *dns.Msg {
-		if !strings.HasPrefix(query.Question[0].Name, "x") {
-			time.Sleep(100 * time.Millisecond)
-		}
-		return names(query)
-	})
-	for name, want := range map[string]int{"slow.example.org.": dns.RcodeNameError, realName: dns.RcodeSuccess} {
-		for range 70 {
-			s.rcode(randomName("example.org."))
-		}
-		before := s.upstream.Queries()
-		var all sync.WaitGroup
-		for i := range 10 {
-			all.Go(func() {
-				query := question(strings.ToUpper(name[:i]) + name[i:])
-				if reply, err := dns.Exchange(query, s.Addr.String()); err != nil || reply.Rcode != want || reply.Question[0] != query.Question[0] {
-					t.Errorf("got %v, %v", reply, err)
-				}
-			})
-		}
-		all.Wait()
-		if reached := s.upstream.Queries() - before; want == dns.RcodeNameError && reached > 5 {
-			t.Errorf("%d of 10 copies reached the upstream", reached)
-		}
 	}
 }
 

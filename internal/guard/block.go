@@ -57,7 +57,6 @@ type Block struct {
 // Core is what a block hands to its successor at a reload.
 type Core struct {
 	Engine   *engine.Engine
-	Copies   chain.Copies
 	Counters Counters
 	Journal  Journal
 	grounds  reply.Grounds

@@ -24,8 +24,8 @@ func (v Verdict) String() string { return [Verdicts]string{"passed", "blocked", 
 
 // Row counts the queries for one server address and one configured zone.
 type Row struct {
-	queries                          [Verdicts][engine.Reasons]atomic.Pointer[lockfree.Counter] // made at first use
-	ObservedResolved, CopiesAnswered atomic.Uint64
+	queries          [Verdicts][engine.Reasons]atomic.Pointer[lockfree.Counter] // made at first use
+	ObservedResolved atomic.Uint64
 }
 
 // Count counts one query.

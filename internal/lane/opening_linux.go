@@ -76,7 +76,6 @@ func (o *opening) takeLastSeat(targets []Target) error {
 	if err := o.attach(); err != nil {
 		return err
 	}
-	o.followed.setQueues(queueBytes)
 	sockets, err := o.socket.census()
 	if err == nil && sockets > o.seat.sockets {
 		o.seat = seat{sockets - 1, sockets}
@@ -201,6 +200,5 @@ func (o *opening) close(patience time.Duration) {
 	if len(servers) > 0 {
 		_ = withDescriptor(servers[0], detach)
 	}
-	o.lane.host.Load().setQueues(restingBytes)
 	o.claim.Close()
 }

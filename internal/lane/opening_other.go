@@ -16,5 +16,4 @@ func (*opening) steer([]Target) ([]Target, error)   { return nil, errors.ErrUnsu
 func (*opening) check() error                       { return errors.ErrUnsupported }
 func (*opening) close(time.Duration)                {}
 
-func (*host) prepare()       {}
 func (*host) unread() uint32 { return 0 }

@@ -13,13 +13,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const (
-	// queueBytes is asked of the kernel for each direction: some 10,000 small packets.
-	queueBytes = 4 << 20
-	// A queue that has overflowed takes nothing until a quarter of it has been read.
-	// So the server's own have less until the lane opens, which makes room at once.
-	restingBytes = queueBytes * 3 / 4
-)
+// queueBytes is asked of the kernel for each direction of a lane's socket: some 10,000 small packets.
+// The server's own queues are left alone: a deeper one would serve an overload late, and hold its replies in memory.
+const queueBytes = 4 << 20
 
 // socket is a lane's member of a server's SO_REUSEPORT group. It is kept out of
 // Go's network poller, which would wake a thread for each packet of a flood.
@@ -71,7 +67,7 @@ func join(server *net.UDPConn) (_ *socket, err error) {
 			return nil, os.NewSyscallError("setsockopt", err)
 		}
 	}
-	setQueue(s.fd, queueBytes)
+	s.deepen()
 	if err := unix.Bind(s.fd, bound); err != nil {
 		return nil, os.NewSyscallError("bind", err)
 	}
@@ -146,36 +142,37 @@ func queueOf(fd int) (state queueState, err error) {
 	return state, nil
 }
 
-// setQueue gives a socket as much of that room as the process may have, unless the system gives it more than a lane needs.
-func setQueue(fd, bytes int) {
-	if doubled, err := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF); err != nil || doubled > 2*queueBytes {
+// deepen gives the socket as much of queueBytes as the process may have, unless that is less than it has.
+func (s *socket) deepen() {
+	if state, _ := queueOf(s.fd); state.receiveLimit >= 2*queueBytes { // the kernel doubles what it is asked for
 		return
 	}
-	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, bytes) != nil {
-		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, bytes) // net.core.rmem_max caps it
+	if unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, queueBytes) != nil && deepens() {
+		_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUF, queueBytes)
 	}
 }
 
-func (h *host) setQueues(bytes int) { h.eachSocket(func(fd int) { setQueue(fd, bytes) }) }
-
-// prepare lets the server ride out a flood's first moments, until the lane has opened.
-// The usual queue holds 4 ms of a heavy flood.
-func (h *host) prepare() {
-	growFileTable()
-	h.setQueues(restingBytes)
+// deepens tries SO_RCVBUF on a spare socket. It is capped by net.core.rmem_max, which may be less than rmem_default.
+func deepens() bool {
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return false
+	}
+	defer unix.Close(fd)
+	before, _ := queueOf(fd)
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, queueBytes)
+	after, _ := queueOf(fd)
+	return after.receiveLimit > before.receiveLimit
 }
 
 // unread is how many packets wait at the server's own sockets, or have found them full. It wraps around.
 func (h *host) unread() (sum uint32) {
-	h.eachSocket(func(fd int) {
-		state, _ := queueOf(fd) // systemFault has tried it
-		sum += state.drops + state.received/packetCharge
-	})
-	return sum
-}
-
-func (h *host) eachSocket(use func(fd int)) {
 	for _, conn := range h.sockets {
-		_ = withDescriptor(conn, func(fd int) error { use(fd); return nil }) // a reload may have closed it
+		_ = withDescriptor(conn, func(fd int) error { // a reload may have closed it
+			state, err := queueOf(fd)
+			sum += state.drops + state.received/packetCharge
+			return err
+		})
 	}
+	return sum
 }

@@ -3,8 +3,6 @@ package lane
 import (
 	"net"
 	"testing"
-
-	"golang.org/x/sys/unix"
 )
 
 func TestASocketThatIsListedTwiceCountsOnce(t *testing.T) {
@@ -45,53 +43,5 @@ func TestWhatAServerLeavesUnreadOpensItsLane(t *testing.T) {
 		if l.meter(); !l.gauge.isHeavy() {
 			t.Errorf("with 100 packets %s: %+v", name, l.gauge)
 		}
-	}
-}
-
-func TestAServersQueueIsDeepenedUnlessItIsDeeper(t *testing.T) {
-	l, server := unreadServer(t, 4096)
-	limit := func() (bytes uint32) {
-		l.host.Load().eachSocket(func(fd int) {
-			state, _ := queueOf(fd)
-			bytes = state.receiveLimit
-		})
-		return bytes
-	}
-	before := limit()
-	if l.host.Load().prepare(); limit() <= before {
-		t.Errorf("a queue of %d bytes became one of %d", before, limit())
-	}
-	if withDescriptor(server, func(fd int) error {
-		return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 4*queueBytes)
-	}) != nil {
-		t.Skip("a larger queue needs CAP_NET_ADMIN")
-	}
-	before = limit()
-	if l.host.Load().prepare(); limit() != before {
-		t.Errorf("a queue of %d bytes became one of %d", before, limit())
-	}
-}
-
-func TestAnOverflowingQueueHasRoomOnceTheLaneOpens(t *testing.T) {
-	l, server := unreadServer(t, 4096)
-	h := l.host.Load()
-	h.prepare()
-	send := func() (state queueState) {
-		if _, err := server.WriteTo([]byte{0}, server.LocalAddr()); err != nil {
-			t.Fatal(err)
-		}
-		h.eachSocket(func(fd int) { state, _ = queueOf(fd) })
-		return state
-	}
-	full := send()
-	if full.receiveLimit != 2*restingBytes {
-		t.Skip("net.core.rmem_max caps the queue")
-	}
-	for full.drops == 0 {
-		full = send()
-	}
-	h.setQueues(queueBytes)
-	if after := send(); after.received <= full.received {
-		t.Errorf("the queue went from %+v to %+v", full, after)
 	}
 }
