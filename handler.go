@@ -2,7 +2,6 @@ package watertight
 
 import (
 	"context"
-	"sync/atomic"
 
 	"github.com/coredns-watertight/watertight/internal/chain"
 	"github.com/coredns-watertight/watertight/internal/config"
@@ -13,22 +12,14 @@ import (
 
 	"github.com/coredns/coredns/plugin"
 	"github.com/coredns/coredns/plugin/metadata"
-	"github.com/coredns/coredns/plugin/metrics"
 	"github.com/miekg/dns"
 )
 
-// handler is a block's place in the plugin chain of one socket.
+// handler is a block's place in the plugin chain.
 type handler struct {
 	*guard.Block
 	next    plugin.Handler
 	escorts *chain.Escorts
-	server  atomic.Pointer[server] // looked up at the first query
-}
-
-// server is what a handler knows of the server that calls it.
-type server struct {
-	rows  *guard.ServerRows
-	plain bool // its datagrams are plain UDP
 }
 
 // Name implements plugin.Handler.
@@ -50,12 +41,12 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 		return plugin.NextOrFailure(pluginName, h.next, ctx, w, r)
 	}
 
-	server := h.serverOf(ctx)
+	server := h.ServerOf(ctx)
 	verdict, action, denial := guard.Passed, reply.Pass, (*reply.Denial)(nil)
 	if q.Blocked() {
-		verdict, action, denial = h.choose(ctx, w, r, &q, datagram && server.plain)
+		verdict, action, denial = h.choose(ctx, w, &q, reply.Asked{DO: wantsDNSSEC(r), UDP: datagram && server.Plain, OwedReply: server.OwesReply})
 	}
-	row := server.rows.Of(q.Zone())
+	row := server.Rows().Of(q.Zone())
 	row.Count(verdict, q.Reason)
 	if h.Metadata {
 		publish(ctx, verdict, q.Decision)
@@ -64,7 +55,7 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 	if verdict == guard.Blocked {
 		h.NoteBlocked()
 		if action == config.Drop {
-			return dns.RcodeSuccess, nil
+			return h.escorts.Drop()
 		}
 		return h.escorts.Send(w, reply.To(r, action, denial))
 	}
@@ -94,12 +85,11 @@ func (h *handler) decide(q *engine.Query) {
 }
 
 // choose says what becomes of a query that the engine blocks.
-func (h *handler) choose(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, q *engine.Query, udp bool) (verdict guard.Verdict, action config.Action, denial *reply.Denial) {
+func (h *handler) choose(ctx context.Context, w dns.ResponseWriter, q *engine.Query, asked reply.Asked) (verdict guard.Verdict, action config.Action, denial *reply.Denial) {
 	defer h.Journal.Survive() // the zero verdict passes
 	if !q.Client.IsValid() && h.escorts.Cache && chain.IsRefresh(w) || chain.IsLetThrough(ctx) {
 		return guard.Passed, reply.Pass, nil
 	}
-	asked := reply.Asked{DO: wantsDNSSEC(r), UDP: udp}
 	action, denial = h.Replies.Choose(q, asked, guard.Now)
 	if action == config.NXDomain && chain.IsAliasLookup(ctx) {
 		asked.ForAlias = true
@@ -108,8 +98,11 @@ func (h *handler) choose(ctx context.Context, w dns.ResponseWriter, r *dns.Msg, 
 	switch {
 	case action != reply.Pass:
 		return guard.Blocked, action, denial
-	case h.Config.Action == config.Observe && !h.Replies.IsExempt(q, asked):
+	case h.Replies.IsExempt(q, asked):
+	case h.Config.Action == config.Observe:
 		return guard.Observed, action, nil
+	default:
+		h.NoteLeak(q.Signature(), h.Replies.WhyPassed(q, asked))
 	}
 	return guard.Passed, action, nil
 }
@@ -181,15 +174,6 @@ func letThrough(ctx context.Context) context.Context {
 		t.Pass()
 	}
 	return chain.LetThrough(ctx)
-}
-
-func (h *handler) serverOf(ctx context.Context) *server {
-	s := h.server.Load()
-	if s == nil {
-		s = &server{h.Counters.Of(metrics.WithServer(ctx), h.Config.Engine.Zones), chain.IsPlainDNS(ctx)}
-		h.server.Store(s)
-	}
-	return s
 }
 
 func wantsDNSSEC(r *dns.Msg) bool {

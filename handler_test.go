@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"os"
+	"strings"
 	"testing"
 
 	"github.com/coredns-watertight/watertight/internal/chain"
@@ -178,6 +179,16 @@ func TestIfTheEngineBreaksQueriesPass(t *testing.T) {
 	w := newSink()
 	if _, err := h.ServeDNS(context.Background(), w, floodQuery(rand.New(rand.NewPCG(1, 1)))); err != nil || w.replies != 1 || h.Journal.Faults() != 1 {
 		t.Errorf("%d replies, %d faults, %v", w.replies, h.Journal.Faults(), err)
+	}
+}
+
+func TestThePluginFollowsItsForerunnersInAnyOrder(t *testing.T) {
+	for _, want := range []string{
+		"acl cache rewrite dnssec autopath watertight forward", "rewrite autopath acl cache watertight dnssec forward", "cache acl watertight forward", "watertight forward",
+	} {
+		if got := strings.Join(withPlugin(strings.Fields(strings.Replace(want, pluginName, "", 1))), " "); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
 	}
 }
 

@@ -1,12 +1,14 @@
 package watertight_test
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"net/http"
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -15,6 +17,9 @@ import (
 	"github.com/coredns-watertight/watertight/internal/lab/coretest"
 	"github.com/coredns-watertight/watertight/internal/state"
 
+	"github.com/coredns/caddy"
+	"github.com/coredns/coredns/core/dnsserver"
+	"github.com/coredns/coredns/plugin"
 	_ "github.com/coredns/coredns/plugin/multisocket"
 	_ "github.com/coredns/coredns/plugin/view"
 	"github.com/miekg/dns"
@@ -89,6 +94,65 @@ func TestAReloadInMidFloodLeavesNoGap(t *testing.T) {
 	}
 }
 
+// addDirective gives a plugin of the tests its place.
+func addDirective(t *testing.T, name, before string) {
+	usual := dnsserver.Directives
+	t.Cleanup(func() { dnsserver.Directives = usual })
+	dnsserver.Directives = slices.Insert(slices.Clone(usual), slices.Index(usual, before), name)
+}
+
+func init() {
+	plugin.Register("stubborn", func(c *caddy.Controller) error {
+		c.OnShutdown(func() error { return errors.New("it will not stop") })
+		return nil
+	})
+}
+
+// Caddy calls such a reload failed, and yet it is the new servers that serve.
+func TestTheWorkGoesOnWhenAnotherPluginFailsToShutDown(t *testing.T) {
+	keepLog(t)
+	for _, place := range []string{"cache", "forward"} {
+		for what, before := range map[string]string{"with": block("allow zone example.org"), "without": ""} {
+			t.Run(place+"/"+what, func(t *testing.T) {
+				addDirective(t, "stubborn", place)
+				s, addr := startSite(t, coretest.Corefile("stubborn", before, "forward . {upstream}")), must(coretest.FreeAddr())(t).String()
+				if s.Reload(s.fill(uncached("status "+addr))) == nil {
+					t.Fatal("the reload did not fail")
+				}
+				serving := caddy.Instances()[len(caddy.Instances())-1]
+				defer func() { serving.ShutdownCallbacks(); _ = serving.Stop() }()
+				s.rcode(realName)
+				eventually(t, "it serves its status", func() bool {
+					response, err := http.Get("http://" + addr + "/status")
+					return err == nil && response.Body.Close() == nil
+				})
+				s.flood("example.org.")
+				s.expectProtected("after the reload")
+				eventually(t, "its work runs, once", func() bool { return workers() == 1 })
+			})
+		}
+	}
+}
+
+func TestAFailedReloadLeavesTheServersInTheirPlaces(t *testing.T) {
+	keepLog(t)
+	s := startSite(t, uncached())
+	for range 2 {
+		if s.Reload(s.fill(uncached("nonsense"))) == nil {
+			t.Fatal("a wrong Corefile reloaded")
+		}
+		if first := caddy.Instances()[len(caddy.Instances())-1].Servers()[0]; fmt.Sprint(first.LocalAddr()) != s.Addr.String() {
+			t.Errorf("the first server is on %v", first.LocalAddr())
+		}
+	}
+}
+
+// workers counts the goroutines of the blocks' periodic work.
+func workers() int {
+	stacks := make([]byte, 1<<22)
+	return strings.Count(string(stacks[:runtime.Stack(stacks, true)]), "(*Block).every.func")
+}
+
 func TestAHundredReloadsLeakNothing(t *testing.T) {
 	keepLog(t)
 	dir := t.TempDir()
@@ -97,14 +161,10 @@ func TestAHundredReloadsLeakNothing(t *testing.T) {
 	corefile := func(i int) string {
 		return fmt.Sprintf("z%d.example:{port} ", i) + uncached("state "+dir+"/state", "known "+dir+"/names", "status "+status[i%2])
 	}
-	ours := func() int {
-		stacks := make([]byte, 1<<22)
-		return strings.Count(string(stacks[:runtime.Stack(stacks, true)]), "(*Block).every.func")
-	}
 	s := startSite(t, corefile(0))
 	s.rcode(realName)
 	s.flood("example.org.")
-	goroutines, workers, series := runtime.NumGoroutine(), ours(), len(scrape(t))
+	goroutines, working, series := runtime.NumGoroutine(), workers(), len(scrape(t))
 	for i := 1; i <= 100; i++ {
 		s.reload(corefile(i))
 		if i%10 == 0 && s.Reload(s.fill(corefile(i+1)+"nonsense {\n bind 127.0.0.1\n nonsense\n}")) == nil {
@@ -114,10 +174,10 @@ func TestAHundredReloadsLeakNothing(t *testing.T) {
 	}
 	eventually(t, "the goroutines are back to their number", func() bool {
 		runtime.GC() // forward ends its own goroutines in a finalizer
-		return runtime.NumGoroutine() <= goroutines+5 && ours() == workers
+		return runtime.NumGoroutine() <= goroutines+5 && workers() == working
 	})
-	if after := len(scrape(t)); after != series || workers == 0 {
-		t.Errorf("%d series, and %d before; %d workers", after, series, workers)
+	if after := len(scrape(t)); after != series || working == 0 {
+		t.Errorf("%d series, and %d before; %d workers", after, series, working)
 	}
 	response, err := http.Get("http://" + status[0] + "/status")
 	must(0, err)(t)
@@ -128,8 +188,8 @@ func TestAHundredReloadsLeakNothing(t *testing.T) {
 	for _, addr := range status {
 		must(net.Listen("tcp", addr))(t).Close()
 	}
-	if len(scrape(t)) != 0 || ours() != 0 {
-		t.Errorf("%d series and %d workers outlive the server", len(scrape(t)), ours())
+	if len(scrape(t)) != 0 || workers() != 0 {
+		t.Errorf("%d series and %d workers outlive the server", len(scrape(t)), workers())
 	}
 }
 

@@ -6,7 +6,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"hash/crc32"
+	"net"
 	"net/http"
+	"net/netip"
 	"os"
 	"strconv"
 	"strings"
@@ -21,6 +23,7 @@ import (
 	"github.com/coredns-watertight/watertight/internal/status"
 
 	"github.com/miekg/dns"
+	"golang.org/x/sys/unix"
 )
 
 // eager has lanes open for the few refusals of a test.
@@ -75,6 +78,9 @@ func TestTheLaneDoesEachActionAsTheUsualPathDoes(t *testing.T) {
 		func(m *dns.Msg) { m.SetEdns0(4096, false) },
 		func(m *dns.Msg) {
 			m.SetEdns0(1232, true).IsEdns0().Option = []dns.EDNS0{&dns.EDNS0_COOKIE{Cookie: "0011223344556677"}}
+		},
+		func(m *dns.Msg) {
+			m.SetEdns0(1232, false).IsEdns0().Option = []dns.EDNS0{&dns.EDNS0_PADDING{Padding: []byte{0}}, &dns.EDNS0_COOKIE{Cookie: strings.Repeat("0123", 12)}}
 		},
 	}
 	for _, action := range []string{"refuse", "servfail", "nxdomain", "truncate"} {
@@ -182,17 +188,19 @@ func TestANameThatTheLaneAdmitsIsLearned(t *testing.T) {
 	}
 }
 
+func denySigned(query *dns.Msg) *dns.Msg {
+	reply := denyFromZone(query)
+	reply.Ns = append(reply.Ns, &dns.RRSIG{
+		Hdr: dns.RR_Header{Name: "example.org.", Rrtype: dns.TypeRRSIG, Class: dns.ClassINET}, TypeCovered: dns.TypeSOA, SignerName: "example.org.",
+	})
+	return reply
+}
+
 // In a DNSSEC-signed zone, a blocked query with DO needs the real denial, and so goes on to the handler.
 func TestAQueryThatTheLanePassesOnIsDecidedOnce(t *testing.T) {
 	eager(t)
 	addr := must(coretest.FreeAddr())(t).String()
-	s := startSiteWith(t, resolver(atOnce, "action nxdomain", "status "+addr), func(query *dns.Msg) *dns.Msg {
-		reply := denyFromZone(query)
-		reply.Ns = append(reply.Ns, &dns.RRSIG{
-			Hdr: dns.RR_Header{Name: "example.org.", Rrtype: dns.TypeRRSIG, Class: dns.ClassINET}, TypeCovered: dns.TypeSOA, SignerName: "example.org.",
-		})
-		return reply
-	})
+	s := startSiteWith(t, resolver(atOnce, "action nxdomain", "status "+addr), denySigned)
 	s.openLane(floodName)
 	s.flood("example.org.")
 	const queries = 200
@@ -227,16 +235,19 @@ func blockStatus(t *testing.T, addr string) status.BlockReport {
 	}
 	defer response.Body.Close()
 	var report status.Report
-	if err := json.NewDecoder(response.Body).Decode(&report); err != nil || len(report.Blocks[0].Lanes) != 1 {
+	if err := json.NewDecoder(response.Body).Decode(&report); err != nil || len(report.Blocks[0].Lanes) == 0 {
 		t.Fatalf("%+v, %v", report, err)
 	}
 	return report.Blocks[0]
 }
 
-func TestStatusSaysWhyTheLaneIsShut(t *testing.T) {
+func TestStatusAndTheLogSayWhyTheLaneIsShut(t *testing.T) {
 	for _, option := range []string{"lane off", "action observe"} {
-		addr := must(coretest.FreeAddr())(t).String()
+		book, addr := keepLog(t), must(coretest.FreeAddr())(t).String()
 		s := startSite(t, resolver("status "+addr, option))
+		if s.reload(resolver("status "+addr, option)); book.count("The fast lane on "+s.Addr.String()+" stays shut", option) != 1 {
+			t.Errorf("%s: the log has\n%s", option, &book.text)
+		}
 		if l := blockStatus(t, addr).Lanes[0]; l.Open || !strings.Contains(l.WhyShut, option) || s.total("lane_available") != 0 {
 			t.Errorf("%s: %+v", option, l)
 		}
@@ -280,6 +291,112 @@ func TestTheLaneStaysOpenThroughReloads(t *testing.T) {
 	}
 	if sockets := must(socketsOn(s.Addr.Port()))(t); sockets != 1 {
 		t.Errorf("%d sockets after the plugin has gone", sockets)
+	}
+}
+
+func TestEachAddressHasItsOwnCountsAndLane(t *testing.T) {
+	eager(t)
+	s := startSite(t, strings.Replace(resolver(atOnce), "127.0.0.1", "127.0.0.1 127.0.0.2", 1))
+	idle := site{T: t, Server: &coretest.Server{Addr: s.Addr}}
+	s.rcode(realName)
+	s.Addr = netip.AddrPortFrom(netip.MustParseAddr("127.0.0.2"), s.Addr.Port())
+	s.openLane(floodName)
+	if idle.total("queries_total") != 1 || idle.total("lane_openings_total") != 0 || s.total("queries_total", `"blocked"`) == 0 {
+		t.Errorf("%q", scrape(t, "_total"))
+	}
+}
+
+func TestTheLaneWorksBesideACLAndAnswersNoClientThatItBars(t *testing.T) {
+	eager(t)
+	s := startSite(t, coretest.Corefile("acl {\ndrop net 127.0.0.2\nblock net 127.0.0.3\nfilter net 127.0.0.4\nblock type MX\n}", "acl sub.example.org {\nblock\n}",
+		block(atOnce, "action servfail"), "cache", "forward . {upstream}"))
+	s.rcode(realName)
+	s.openLane(floodName)
+	if _, reply := s.rejected("udp", "example.org.", nil); reply.Rcode != dns.RcodeServerFailure || s.rcode(realName) != dns.RcodeSuccess {
+		t.Errorf("an allowed client got %v", reply)
+	}
+	eventually(t, "the lane has answered", func() bool { s.rcode(floodName()); return s.total("lane_packets_total", `"answered"`) > 0 })
+
+	const nothing = -1
+	judged := s.total("queries_total")
+	for _, c := range []struct {
+		client byte
+		zone   string
+		qtype  uint16
+		want   int
+	}{
+		{2, "example.org.", dns.TypeA, nothing}, {3, "example.org.", dns.TypeA, dns.RcodeRefused}, {4, "example.org.", dns.TypeA, dns.RcodeSuccess},
+		{1, "example.org.", dns.TypeMX, dns.RcodeRefused}, {1, "SUB.example.org.", dns.TypeA, dns.RcodeRefused},
+	} {
+		client := dns.Client{Timeout: 10 * time.Second, Dialer: &net.Dialer{LocalAddr: &net.UDPAddr{IP: net.IPv4(127, 0, 0, c.client)}}}
+		if c.want == nothing {
+			client.Timeout = 100 * time.Millisecond
+		}
+		for range 3 {
+			got := nothing
+			if reply, _, _ := client.Exchange(new(dns.Msg).SetQuestion(randomName(c.zone), c.qtype), s.Addr.String()); reply != nil {
+				got = reply.Rcode
+			}
+			if got != c.want {
+				t.Errorf("%+v got %d", c, got)
+			}
+		}
+	}
+	if more := s.total("queries_total") - judged; more > 0 || s.total("lane_open{") != 1 {
+		t.Errorf("%d barred queries were judged: %q", more, scrape(t, "lane_"))
+	}
+}
+
+// queuesOn returns the sizes of the two queues of each of this process's sockets on a UDP port.
+func queuesOn(t *testing.T, port uint16) map[int][2]int {
+	queues := map[int][2]int{}
+	for _, file := range must(os.ReadDir("/proc/self/fd"))(t) {
+		fd, _ := strconv.Atoi(file.Name())
+		option := func(name int) int { value, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, name); return value }
+		bound, _ := unix.Getsockname(fd)
+		if addr, ok := bound.(*unix.SockaddrInet4); ok && addr.Port == int(port) && option(unix.SO_TYPE) == unix.SOCK_DGRAM {
+			queues[fd] = [2]int{option(unix.SO_RCVBUF), option(unix.SO_SNDBUF)}
+		}
+	}
+	return queues
+}
+
+// A queue that was never set follows rmem_default, even above rmem_max.
+func TestTheServersQueuesAreNeverChanged(t *testing.T) {
+	eager(t)
+	stock, s := startSite(t, coretest.Corefile("forward . {upstream}")), startSite(t, resolver(atOnce))
+	inPeace := queuesOn(t, s.Addr.Port())
+	s.openLane(floodName)
+	inFlood := queuesOn(t, s.Addr.Port())
+	if len(inPeace) != 1 || len(inFlood) != 2 {
+		t.Fatalf("sockets in peace: %v, and in a flood: %v", inPeace, inFlood)
+	}
+	for _, want := range queuesOn(t, stock.Addr.Port()) {
+		for fd, got := range inFlood {
+			if before, servers := inPeace[fd]; servers && (before != want || got != want) || got[0] < want[0] {
+				t.Errorf("in peace: %v, in a flood: %v, without the plugin: %v", inPeace, inFlood, want)
+			}
+		}
+	}
+}
+
+func TestTheLogAndStatusSayWhenABlockedFloodPasses(t *testing.T) {
+	for option, why := range map[string]string{"action nxdomain": "its queries set DO", "search example.org": "under a search suffix", "action refuse": ""} {
+		book, addr := keepLog(t), must(coretest.FreeAddr())(t).String()
+		s := startSiteWith(t, resolver(atOnce, option, "status "+addr), denySigned)
+		flood := func() {
+			for range 300 {
+				s.exchange("udp", question(floodName()).SetEdns0(1232, true))
+			}
+		}
+		if why != "" {
+			eventually(t, "it is logged", func() bool { flood(); return book.count("The flood on example.org. passes") > 0 })
+		}
+		flood()
+		leaks, lines := blockStatus(t, addr).Leaks, book.count("WARNING", "passes in spite of its signature: "+why)
+		if want := min(len(why), 1); len(leaks) != want || lines != want || want == 1 && (leaks[0].Signature != "example.org." || !strings.HasPrefix(leaks[0].Why, why)) {
+			t.Errorf("%s: %d lines, and %+v", option, lines, leaks)
+		}
 	}
 }
 

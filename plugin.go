@@ -2,12 +2,13 @@
 // torture") floods and keeps the victim's real names working.
 //
 // Importing it registers the plugin and, unless plugin.cfg has placed it, puts
-// it directly after cache. The README is its manual.
+// it after cache, acl, autopath and rewrite. The README is its manual.
 package watertight
 
 import (
 	"slices"
 
+	"github.com/coredns-watertight/watertight/internal/chain"
 	"github.com/coredns-watertight/watertight/internal/config"
 
 	"github.com/coredns/coredns/core/dnsserver"
@@ -18,8 +19,16 @@ const pluginName = config.Directive
 
 func init() {
 	plugin.Register(pluginName, setup)
-	// A build from plugin.cfg has chosen the plugin's place already.
-	if !slices.Contains(dnsserver.Directives, pluginName) {
-		dnsserver.Directives = slices.Insert(dnsserver.Directives, slices.Index(dnsserver.Directives, "cache")+1, pluginName)
+	dnsserver.Directives = withPlugin(dnsserver.Directives)
+}
+
+func withPlugin(directives []string) []string {
+	if slices.Contains(directives, pluginName) { // a build from plugin.cfg has chosen its place
+		return directives
 	}
+	place := 0
+	for _, name := range chain.Forerunners {
+		place = max(place, slices.Index(directives, name)+1)
+	}
+	return slices.Insert(directives, place, pluginName)
 }

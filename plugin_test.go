@@ -201,6 +201,10 @@ func TestItsPlaceInTheChain(t *testing.T) {
 	if _, reply := s.rejected("udp", "example.org.", nil); reply.Rcode != dns.RcodeRefused || book.count("not protected") != 0 {
 		t.Errorf("before cache: %v", reply)
 	}
+	moveBefore("acl")
+	if startSite(t, coretest.Corefile(block(), "acl {\nallow\n}")); book.count("acl sees the query after watertight") != 1 {
+		t.Error("no warning of an acl behind it")
+	}
 	moveBefore("whoami")
 	if startSite(t, resolver()); book.count("forward answers before watertight") != 1 {
 		t.Error("no warning of a backend ahead of it")

@@ -43,7 +43,8 @@ func setup(c *caddy.Controller) error {
 // instance ties the blocks of one loading of a Corefile to caddy's events.
 type instance struct {
 	guard.Instance
-	servers []*dnsserver.Config // one for each block
+	servers  []*dnsserver.Config // one for each block
+	tripwire guard.Tripwire
 }
 
 type instanceKey struct{}
@@ -54,25 +55,38 @@ func instanceOf(c *caddy.Controller) *instance {
 	}
 	in := new(instance)
 	c.Set(instanceKey{}, in)
+	in.tripwire.Tripped = in.HandOver
+	in.Serving = sync.OnceFunc(func() {
+		if in.tripwire.Instance != nil {
+			in.Lanes.Serve(in.tripwire.Instance, laneBlockOf)
+		}
+		in.Start()
+	})
 	c.OnStartup(func() error {
 		// Added this late, it runs after health's lameduck, wherever plugin.cfg puts us.
 		c.OnFinalShutdown(func() error { in.Stop(); return nil })
 		return in.prepare()
 	})
-	c.OnRestart(func() error { in.Reloading.Store(true); return nil })
-	c.OnRestartFailed(func() error { in.Reloading.Store(false); in.HandedOver.Store(false); return nil })
-	c.OnShutdown(func() error {
-		if in.Reloading.Load() {
-			in.Stop()
-		} else {
-			in.Save() // the server serves on through a lameduck, which a kill may cut short
-		}
-		return nil
-	})
+	c.OnRestart(func() error { in.SetReloading(true); in.tripwire.Arm(); return nil })
+	c.OnRestartFailed(func() error { in.SetReloading(false); in.tripwire.Disarm(); return nil })
+	c.OnShutdown(func() error { in.ShutDown(); return nil })
+	return in
+}
+
+// storedIn returns nil for a Corefile without the plugin.
+func storedIn(loaded *caddy.Instance) *instance {
+	loaded.StorageMu.RLock()
+	defer loaded.StorageMu.RUnlock()
+	in, _ := loaded.Storage[instanceKey{}].(*instance)
 	return in
 }
 
 func (in *instance) prepare() error {
+	for _, loaded := range caddy.Instances() {
+		if storedIn(loaded) == in {
+			in.tripwire.Instance = loaded
+		}
+	}
 	for i, b := range in.Blocks {
 		b.Surroundings = chain.Survey(in.servers[i], b.Keys)
 	}
@@ -94,12 +108,8 @@ func listenForStartup() {
 	}
 	caddy.RegisterEventHook(pluginName, func(event caddy.EventName, info any) error {
 		if started, ok := info.(*caddy.Instance); ok && event == caddy.InstanceStartupEvent {
-			started.StorageMu.RLock()
-			in, ours := started.Storage[instanceKey{}].(*instance)
-			started.StorageMu.RUnlock()
-			if ours {
-				in.Lanes.Serve(started, laneBlockOf)
-				in.Start()
+			if in := storedIn(started); in != nil {
+				in.Serving()
 			}
 		}
 		return nil

@@ -55,6 +55,7 @@ func (s *statusScreen) report(r status.Report) {
 		s.recentSignatures(b, r.Time)
 		s.heaviestZones(b)
 		s.learned(b)
+		s.leaks(b.Leaks)
 		s.lanes(b.Lanes)
 	}
 }

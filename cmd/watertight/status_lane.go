@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"fmt"
 
 	"github.com/coredns-watertight/watertight/internal/status"
 )
@@ -23,5 +24,12 @@ func (s *statusScreen) lanes(lanes []status.Lane) {
 		if l.Openings > 0 {
 			s.linef("  blocked: %d answered, %d not; %d relayed, %d lost", l.Answered, l.Unanswered, l.Relayed, l.Lost)
 		}
+	}
+}
+
+func (s *statusScreen) leaks(leaks []status.Leak) {
+	for _, l := range firstRows(leaks, statusRows) {
+		s.linef("")
+		s.wrap("NOT STOPPED:", fmt.Sprintf("%d blocked queries of %s have passed: %s.", l.Passed, l.Signature, l.Why))
 	}
 }

@@ -4,10 +4,8 @@ import (
 	"context"
 	"net"
 	"net/netip"
-	"strings"
 
 	"github.com/coredns/coredns/core/dnsserver"
-	"github.com/coredns/coredns/plugin/metrics"
 	"github.com/miekg/dns"
 )
 
@@ -25,13 +23,6 @@ func ClientOf(w dns.ResponseWriter) (client netip.Addr, datagram bool) {
 		parsed, _ := netip.ParseAddrPort(addr.String())
 		return parsed.Addr(), addr.Network() == "udp"
 	}
-}
-
-// IsPlainDNS reports whether a query came to a server whose datagrams are plain
-// UDP. Those of QUIC are not: their clients have no TCP to fall back on.
-func IsPlainDNS(ctx context.Context) bool {
-	transport, _, named := strings.Cut(metrics.WithServer(ctx), "://")
-	return !named || transport == "dns"
 }
 
 // IsRefresh reports whether a query is cache's own, for an entry that it holds.

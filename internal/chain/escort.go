@@ -5,6 +5,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/coredns-watertight/watertight/internal/config"
 	"github.com/coredns-watertight/watertight/internal/outcome"
 
 	"github.com/coredns/coredns/core/dnsserver"
@@ -18,42 +19,58 @@ import (
 type Escorts struct {
 	Cache      bool
 	Translator bool // dns64 or siit
+	autopath   bool
+	shielded   bool // there are plugins between cache and ours
 }
 
 // Post places the escorts among the plugins that a block has so far. It sets e
 // when CoreDNS builds the chain, before the first query.
 func (e *Escorts) Post(server *dnsserver.Config) {
-	escort := func(next plugin.Handler) plugin.Handler {
-		switch next.Name() {
-		case "cache":
-			e.Cache = true
-			return cacheEscort{next}
-		case "dns64":
-			e.Translator = true
-			return translatorEscort{next, dns.TypeAAAA}
-		case "siit":
-			e.Translator = true
-			return translatorEscort{next, dns.TypeA}
+	for i, build := range server.Plugin {
+		server.Plugin[i] = func(next plugin.Handler) plugin.Handler {
+			switch h := build(next); h.Name() {
+			case "cache":
+				if e.Cache, e.shielded = true, next.Name() != config.Directive; e.shielded {
+					h = build(shield{next})
+				}
+				return catcher{h}
+			case "autopath":
+				e.autopath = true
+				return catcher{h}
+			case "dns64":
+				e.Translator = true
+				return translatorEscort{h, dns.TypeAAAA}
+			case "siit":
+				e.Translator = true
+				return translatorEscort{h, dns.TypeA}
+			default:
+				return h
+			}
 		}
-		return next
 	}
-	var plugins []plugin.Plugin
-	for _, p := range server.Plugin {
-		plugins = append(plugins, escort, p)
-	}
-	server.Plugin = plugins
 }
 
 // Send gives the client a made-up reply, and returns what ServeDNS is to return.
 //
-// Cache would store the reply, and strip its extended error. So behind cache the
-// reply goes back up as an error, unwritten, and the escort writes it. A refresh
-// that cache makes for itself has no escort waiting, and so changes nothing.
+// Cache would store the reply, and strip its extended error. So the reply goes up
+// through cache as an error, unwritten, and a catcher writes it. A refresh that
+// cache makes for itself has no catcher waiting, and so changes nothing.
 func (e *Escorts) Send(w dns.ResponseWriter, m *dns.Msg) (int, error) {
-	if e.Cache {
+	if e.Cache && !e.shielded {
 		return dns.RcodeRefused, (*unwritten)(m)
 	}
+	if e.shielded {
+		m.Opcode = madeUpMark
+	}
 	_ = w.WriteMsg(m) // a client that has gone is no news during a flood
+	return dns.RcodeSuccess, nil
+}
+
+// Drop is Send for no reply, at which an older autopath would panic.
+func (e *Escorts) Drop() (int, error) {
+	if e.autopath {
+		return dns.RcodeSuccess, (*unwritten)(nil)
+	}
 	return dns.RcodeSuccess, nil
 }
 
@@ -61,16 +78,50 @@ type unwritten dns.Msg
 
 func (*unwritten) Error() string { return "blocked by watertight" }
 
-type cacheEscort struct{ plugin.Handler }
+type catcher struct{ plugin.Handler }
 
 // ServeDNS implements plugin.Handler.
-func (c cacheEscort) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg) (int, error) {
+func (c catcher) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg) (int, error) {
 	rcode, err := c.Handler.ServeDNS(ctx, w, r)
-	if m, ours := err.(*unwritten); ours { //nolint:errorlint // cache hands errors on as they are
+	m, ours := err.(*unwritten) //nolint:errorlint // plugins hand errors on as they are
+	if !ours {
+		return rcode, err
+	}
+	if m != nil {
 		_ = w.WriteMsg((*dns.Msg)(m))
-		return dns.RcodeSuccess, nil
+	}
+	return dns.RcodeSuccess, nil
+}
+
+// shield stands directly behind cache where rewrite or autopath come between it and
+// us, as they do up to CoreDNS 1.14.6. They have to see a made-up reply written, so
+// it carries a mark as far as here, and goes on unwritten.
+type shield struct{ plugin.Handler }
+
+const madeUpMark = 1 << 4 // an opcode that no packet has room for
+
+// ServeDNS implements plugin.Handler.
+func (s shield) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg) (int, error) {
+	held := &shieldWriter{ResponseWriter: w}
+	rcode, err := s.Handler.ServeDNS(ctx, held, r)
+	if held.madeUp != nil {
+		return dns.RcodeRefused, held.madeUp
 	}
 	return rcode, err
+}
+
+type shieldWriter struct {
+	dns.ResponseWriter
+	madeUp *unwritten
+}
+
+// WriteMsg implements dns.ResponseWriter.
+func (w *shieldWriter) WriteMsg(m *dns.Msg) error {
+	if m == nil || m.Opcode != madeUpMark {
+		return w.ResponseWriter.WriteMsg(m)
+	}
+	m.Opcode, w.madeUp = dns.OpcodeQuery, (*unwritten)(m)
+	return nil
 }
 
 // Translation is a query that dns64 or siit may follow with a second one, for the

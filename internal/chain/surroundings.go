@@ -22,6 +22,9 @@ var backends = strings.Fields(`auto azure clouddns dynupdate erratic etcd file f
 // followers are the stock plugins that look up an alias's target through the whole server.
 var followers = strings.Fields(`auto azure clouddns dynupdate etcd file k8s_external kubernetes rewrite route53 secondary template`)
 
+// Forerunners are the stock plugins that ours must follow, in whatever order a release has them.
+var Forerunners = []string{"rewrite", "autopath", "acl", "cache"}
+
 const resolvConf = "/etc/resolv.conf"
 
 // Surroundings is what the rest of the server block means for the plugin.
@@ -34,6 +37,7 @@ type Surroundings struct {
 	// ClusterZones are the kubernetes plugin's, and ClusterSearch the search list that its pods inherit.
 	ClusterZones, ClusterSearch []string
 	BackendsAhead               []string // plugins that answer before ours sees the query
+	ForerunnersBehind           []string
 }
 
 // Survey looks at a block's other plugins, which exist only once it is built.
@@ -61,12 +65,15 @@ func Survey(server *dnsserver.Config, keys []string) Surroundings {
 		}
 	}
 
+	behind := false
 	for _, h := range server.Handlers() {
-		if h.Name() == config.Directive {
-			break
-		}
-		if slices.Contains(backends, h.Name()) {
-			s.BackendsAhead = append(s.BackendsAhead, h.Name())
+		switch name := h.Name(); {
+		case name == config.Directive:
+			behind = true
+		case !behind && slices.Contains(backends, name):
+			s.BackendsAhead = append(s.BackendsAhead, name)
+		case behind && slices.Contains(Forerunners, name):
+			s.ForerunnersBehind = append(s.ForerunnersBehind, name)
 		}
 	}
 	return s

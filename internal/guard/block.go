@@ -49,7 +49,7 @@ type Block struct {
 	knownVersions []config.FileVersion
 	fleetSettings fleet.Settings
 	lanes         *lane.Set
-	tickets       atomic.Int64 // on their way from a lane
+	servers       []*Server
 	stopWork      context.CancelFunc
 	work          sync.WaitGroup
 }
@@ -61,6 +61,8 @@ type Core struct {
 	Journal  Journal
 	grounds  reply.Grounds
 	cached   lane.Cached
+	tickets  atomic.Int64 // on their way from a lane
+	leaks    leaks
 	store    store
 	link     atomic.Pointer[fleet.Link]
 }
@@ -124,7 +126,10 @@ func (b *Block) warn() {
 		}
 	}
 	for _, name := range b.BackendsAhead {
-		log.Warningf("%s answers before %s sees the query, so it is not protected: in plugin.cfg, put %[2]s directly after cache", name, config.Directive)
+		log.Warningf("%s answers before %s sees the query, so it is not protected: in plugin.cfg, put %[2]s ahead of it", name, config.Directive)
+	}
+	for _, name := range b.ForerunnersBehind {
+		log.Warningf("%s sees the query after %s, which may then misjudge it: in plugin.cfg, put %[2]s after it", name, config.Directive)
 	}
 }
 
@@ -135,11 +140,7 @@ func (b *Block) start() {
 	}
 	b.Engine.SetPreload(b.preload)
 	b.preload = nil
-	if b.store.path != b.Config.State {
-		if saved := b.store.open(b.Config.State); saved != nil {
-			b.Engine.Adopt(saved)
-		}
-	}
+	b.store.moveTo(b.Config.State, b.Engine)
 	b.Counters.keep(b.Addresses, b.Config.Engine.Zones)
 
 	var ctx context.Context

@@ -16,17 +16,20 @@ import (
 //
 // A reload can fail even after every OnStartup callback has run, and the failed
 // instance is never told. So OnStartup only prepares, and all that would need
-// undoing waits for caddy's event that the instance is up. By then the old one
-// has shut down; its engines have gone on judging queries throughout.
+// undoing waits until the instance serves. The engines of the old one go on
+// judging queries throughout.
 type Instance struct {
-	Blocks   []*Block
-	statuses []*status.Server
-	// Reloading is set while a successor is being loaded.
-	Reloading atomic.Bool
+	Blocks []*Block
+	// Serving must call Start, once however often it is called itself. It is called
+	// at each sign that the instance serves, since no one of them always comes.
+	Serving func()
 	// Lanes are shared with the instance that this one replaces.
 	Lanes *lane.Set
-	// HandedOver is set once the successor being loaded has the plugin too, and so takes over the lanes.
-	HandedOver atomic.Bool
+
+	statuses    []*status.Server
+	reloading   atomic.Bool              // a successor is being loaded
+	successor   atomic.Pointer[Instance] // which has the plugin too
+	predecessor *Instance                // until Start
 }
 
 // running is the instances that have started and not shut down. There is one,
@@ -59,14 +62,14 @@ func (in *Instance) Prepare() error {
 	var outgoing []*Block
 	in.Lanes = &lane.Set{Plugin: config.Directive, Pace: LanePace, Log: log}
 	for _, old := range Running() {
-		if old.Reloading.Load() {
-			outgoing = append(outgoing, old.Blocks...)
-			in.Lanes = old.Lanes
-			old.HandedOver.Store(true)
+		if old.reloading.Load() && old.successor.CompareAndSwap(nil, in) {
+			outgoing, in.Lanes, in.predecessor = old.Blocks, old.Lanes, old
+			break
 		}
 	}
 	for _, b := range in.Blocks {
 		b.lanes = in.Lanes
+		b.prepareServers(in.Serving)
 		in.identifyFleet(b)
 		if err := checkStatusAddress(b.Config.Status, outgoing); err != nil {
 			return err
@@ -130,13 +133,18 @@ func checkStatusAddress(addr string, outgoing []*Block) error {
 	return listener.Close()
 }
 
-// Start begins the work off the query path.
+// Start takes over the work off the query path.
 func (in *Instance) Start() {
+	if in.predecessor != nil {
+		in.predecessor.Stop()
+		in.predecessor = nil
+	}
 	byAddress := make(map[string][]status.Block)
 	for _, b := range in.Blocks {
 		b.start()
 		if b.Config.Status != "" {
-			byAddress[b.Config.Status] = append(byAddress[b.Config.Status], status.Block{Keys: b.Keys, Addresses: b.Addresses, View: b.View, Config: b.Config, Engine: b.Engine, Now: Now, Replies: b.Replies, Fleet: b.link.Load(), Lanes: b.laneReports})
+			byAddress[b.Config.Status] = append(byAddress[b.Config.Status], status.Block{Keys: b.Keys, Addresses: b.Addresses, View: b.View, Config: b.Config, Engine: b.Engine, Now: Now, Replies: b.Replies, Fleet: b.link.Load(), Lanes: b.laneReports,
+				Leaks: func() []status.Leak { return b.leaks.report(Now()) }})
 		}
 	}
 	for addr, blocks := range byAddress {
@@ -151,10 +159,30 @@ func (in *Instance) Start() {
 	running.instances = append(running.instances, in)
 }
 
-// Save saves each block's state now.
-func (in *Instance) Save() {
-	for _, b := range in.Blocks {
-		if b.Core != nil {
+// SetReloading is told when a reload begins, and when it fails.
+func (in *Instance) SetReloading(reloading bool) {
+	in.successor.Store(nil)
+	in.reloading.Store(reloading)
+}
+
+// HandOver is told that the instance's servers are about to stop.
+func (in *Instance) HandOver() {
+	if !in.reloading.Load() || !slices.Contains(Running(), in) {
+		return
+	}
+	if next := in.successor.Load(); next != nil {
+		next.Serving()
+	}
+	in.Stop()
+}
+
+// ShutDown is told that the instance's other plugins are about to stop.
+func (in *Instance) ShutDown() {
+	if in.reloading.Load() {
+		in.Stop()
+		in.Lanes.Drain()
+	} else if slices.Contains(Running(), in) {
+		for _, b := range in.Blocks { // the server serves on through a lameduck, which a kill may cut short
 			b.store.save(b.Engine)
 		}
 	}
@@ -171,7 +199,7 @@ func (in *Instance) Stop() {
 	if i < 0 {
 		return
 	}
-	if !in.HandedOver.Load() {
+	if in.successor.Load() == nil {
 		in.Lanes.Close()
 	}
 	for _, server := range in.statuses {

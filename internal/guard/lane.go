@@ -202,7 +202,7 @@ func (b *Block) TakeDecision(ctx context.Context, q *engine.Query) bool {
 func (b *Block) takeDecision(ctx context.Context, q *engine.Query) bool {
 	// Lookups that plugins make for a query share its context.
 	t, _ := ctx.Value(ticketKey{}).(*ticket)
-	if t == nil || t.block != b || t.query.Type != q.Type || !strings.EqualFold(t.query.Name, q.Name) || t.used.Swap(true) {
+	if t == nil || t.block.Core != b.Core || t.query.Type != q.Type || !strings.EqualFold(t.query.Name, q.Name) || t.used.Swap(true) {
 		return false
 	}
 	*q = t.query

@@ -30,7 +30,19 @@ type store struct {
 	failing  atomic.Bool
 }
 
-// open switches to a path, which may be "", and returns what is saved there.
+// moveTo goes on with another path. No save comes between, which would overwrite what the engine has yet to learn.
+func (s *store) moveTo(path string, e *engine.Engine) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if path == s.path {
+		return
+	}
+	if saved := s.open(path); saved != nil {
+		e.Adopt(saved)
+	}
+}
+
+// open takes a path, which may be "", and returns what is saved there. Once the store is shared, it needs the lock.
 func (s *store) open(path string) *engine.Learned {
 	s.path, s.writable, s.opened, s.saved = path, false, time.Now(), time.Now()
 	if path == "" {

@@ -1,6 +1,7 @@
 package lane
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -23,6 +24,7 @@ type BlockOf func(config *dnsserver.Config, address string) (Block, error)
 type host struct {
 	address netip.AddrPort
 	server  *dnsserver.Server // with multisocket, any of them
+	context context.Context   // as the server gives its plugins
 	sockets []*net.UDPConn
 	secrets map[string]string // for TSIG
 	opcodes map[int]struct{}  // accepted besides QUERY and NOTIFY
@@ -50,6 +52,7 @@ func hostsOf(instance *caddy.Instance, plugin string, blockOf BlockOf) (map[neti
 		h := hosts[address]
 		if h == nil {
 			h = &host{address: address, server: server}
+			h.context = context.WithValue(context.WithValue(context.Background(), dnsserver.Key{}, server), dnsserver.LoopKey{}, 0)
 			if err := h.survey(plugin, blockOf); err != nil {
 				return nil, err
 			}

@@ -3,6 +3,7 @@ package lane
 import (
 	"errors"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -12,10 +13,8 @@ const (
 	// watchInterval is short because a server loses queries until its lane opens.
 	watchInterval = 10 * time.Millisecond
 	checkInterval = 100 * time.Millisecond
-	// drainPatience outlasts forward's tries at a query.
-	drainPatience = 6 * time.Second
-	// stopPatience is all that a reload or an exit waits.
-	stopPatience = time.Second
+	// drainPatience is how long CoreDNS itself waits for the queries in flight when it stops.
+	drainPatience = 5 * time.Second
 )
 
 var errTaken = errors.New("another process has the lane on this address")
@@ -28,6 +27,11 @@ type lane struct {
 	host   atomic.Pointer[host]
 	state  atomic.Pointer[state]
 	counts struct{ openings, answered, unanswered, relayed, lost atomic.Uint64 }
+
+	// Workers read-lock relaying for a batch, so that nothing goes to a host once it has been replaced.
+	relaying sync.RWMutex
+	relay    *relay       // to the host, while the lane is open
+	serving  atomic.Int64 // relayed queries inside ServeDNS, of any host
 
 	parked     *atomic.Bool // its set's
 	wake       chan struct{}
@@ -44,6 +48,17 @@ type lane struct {
 type state struct {
 	targets []Target
 	fault   error // why it last failed to open, or had to close
+}
+
+// follow turns to another host. It returns the relay to the last one, or nil.
+func (l *lane) follow(h *host) (retired *relay) {
+	l.relaying.Lock()
+	defer l.relaying.Unlock()
+	if l.host.Store(h); l.relay != nil {
+		retired, l.relay = l.relay, newRelay(h, l.relay.send, &l.serving)
+		retired.retire()
+	}
+	return retired
 }
 
 // keep opens and closes the lane until it is stopped. In peace it sleeps.
@@ -145,11 +160,10 @@ func (l *lane) carry() (err error) {
 	if err != nil {
 		return err
 	}
-	patience := drainPatience
 	l.counts.openings.Add(1)
 	l.log.Infof("Opened the fast lane on %s", h.address)
 	defer func() {
-		o.close(patience)
+		o.close()
 		l.log.Infof("Closed the fast lane on %s", h.address)
 	}()
 	for len(targets) > 0 && !l.gauge.isOver() {
@@ -158,7 +172,6 @@ func (l *lane) carry() (err error) {
 		}
 		l.state.Store(&state{targets: targets})
 		if !l.sleep(checkInterval) {
-			patience = stopPatience
 			return nil
 		}
 		if err := o.check(); err != nil {

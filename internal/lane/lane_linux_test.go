@@ -11,7 +11,6 @@ import (
 
 	"github.com/coredns-watertight/watertight/internal/lab/coretest"
 
-	_ "github.com/coredns/coredns/plugin/acl"
 	_ "github.com/coredns/coredns/plugin/any"
 	_ "github.com/coredns/coredns/plugin/bufsize"
 	_ "github.com/coredns/coredns/plugin/nsid"
@@ -134,7 +133,7 @@ func TestEachBlockOnAnAddressKeepsItsOwnQueries(t *testing.T) {
 
 func TestItStaysShutBehindAPluginThatMustSeeEachQuery(t *testing.T) {
 	for _, directive := range []string{
-		"rewrite name a.test b.test", "acl {\n block net 192.0.2.0/24\n}", "view some {\n expr true\n}", "proxyproto {\n allow 192.0.2.0/24\n default skip\n}",
+		"rewrite name a.test b.test", "view some {\n expr true\n}", "proxyproto {\n allow 192.0.2.0/24\n default skip\n}",
 	} {
 		name := strings.Fields(directive)[0]
 		t.Run(name, func(t *testing.T) {

@@ -25,7 +25,6 @@ type opening struct {
 	claim    io.Closer
 	socket   *socket
 	capacity int // of the socket's queue, in packets
-	relay    *relay
 	token    token
 
 	workers sync.WaitGroup
@@ -56,13 +55,15 @@ func open(l *lane, h *host, targets []Target) (_ *opening, err error) {
 	}
 	// From here on the socket gets queries, with or without a program.
 	state, _ := queueOf(o.socket.fd) // systemFault has tried it
-	o.capacity, o.relay = int(state.receiveLimit/packetCharge), newRelay(o.socket.send)
-	o.relay.follow(h)
+	o.capacity = int(state.receiveLimit / packetCharge)
+	l.relaying.Lock()
+	l.relay = newRelay(l.host.Load(), o.socket.send, &l.serving)
+	l.relaying.Unlock()
 	for range min(len(h.sockets), runtime.GOMAXPROCS(0)) {
 		o.workers.Go((&worker{opening: o, batch: newBatch(o.socket)}).run)
 	}
 	if err := o.takeLastSeat(targets); err != nil {
-		o.close(time.Second)
+		o.close()
 		return nil, err
 	}
 	return o, nil
@@ -139,10 +140,7 @@ func (o *opening) check() (err error) {
 			return err
 		}
 	}
-	if h != o.followed {
-		o.followed = h
-		o.relay.follow(h)
-	}
+	o.followed = h
 	if !missed {
 		o.unheard = max(o.unheard-checkInterval/3, 0)
 	} else if !overrun {
@@ -175,19 +173,24 @@ func (o *opening) countDrops() {
 	}
 }
 
-// close first steers everything away, and then answers what it has, for no longer than patience.
-func (o *opening) close(patience time.Duration) {
+// close first steers everything away, and then answers what it has.
+func (o *opening) close() {
 	const settle = 5 * time.Millisecond // for packets that the old program has already steered
-	deadline := time.Now().Add(patience)
+	deadline := time.Now().Add(drainPatience)
 	o.wanted = nil
 	_ = o.attach() // if the kernel says no, nothing was steered
-	for time.Sleep(settle); o.relay.serving.Load() > 0 && time.Now().Before(deadline); {
+	for time.Sleep(settle); o.lane.serving.Load() > 0 && time.Now().Before(deadline); {
 		time.Sleep(settle)
 	}
 	stopBy := time.Now().Add(time.Second)
 	o.stopBy.Store(&stopBy)
 	o.workers.Wait()
-	o.relay.finish(max(time.Until(deadline), settle))
+	o.lane.relaying.Lock()
+	last := o.lane.relay
+	o.lane.relay = nil
+	o.lane.relaying.Unlock()
+	last.retire()
+	last.drain()
 	o.countDrops()
 
 	// The program must outlast the socket, or the kernel would pick that again. So

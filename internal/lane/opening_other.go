@@ -2,10 +2,7 @@
 
 package lane
 
-import (
-	"errors"
-	"time"
-)
+import "errors"
 
 func systemFault() error { return errors.New("it needs Linux") }
 
@@ -14,6 +11,6 @@ type opening struct{}
 func open(*lane, *host, []Target) (*opening, error) { return nil, errors.ErrUnsupported }
 func (*opening) steer([]Target) ([]Target, error)   { return nil, errors.ErrUnsupported }
 func (*opening) check() error                       { return errors.ErrUnsupported }
-func (*opening) close(time.Duration)                {}
+func (*opening) close()                             {}
 
 func (*host) unread() uint32 { return 0 }

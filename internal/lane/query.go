@@ -6,6 +6,8 @@ import (
 	"strings"
 	"unsafe"
 
+	"github.com/coredns-watertight/watertight/internal/reply"
+
 	"github.com/miekg/dns"
 )
 
@@ -39,13 +41,14 @@ type Query struct {
 	form    form
 	udpSize uint16 // as the OPT record gives it
 	end     int    // of the question
+	cookie  []byte // the option that a reply echoes, in the packet; or nil
 	text    [4 * maxWireName]byte
 }
 
 // DO reports whether the client asks for DNSSEC records.
 func (q *Query) DO() bool { return q.form&formDO != 0 }
 
-// form is all of a query, besides its question and size, on which a made-up reply may depend.
+// form is all of a query, besides its question, size and cookie, on which a made-up reply may depend.
 type form uint8
 
 const (
@@ -80,7 +83,7 @@ func (q *Query) parse(packet []byte) bool {
 	}
 	q.Type, q.Class = binary.BigEndian.Uint16(packet[at:]), binary.BigEndian.Uint16(packet[at+2:])
 	q.form = formIf(flags&flagRD != 0, formRD) | formIf(flags&flagAD != 0, formAD) | formIf(flags&flagCD != 0, formCD)
-	q.udpSize = 0
+	q.udpSize, q.cookie = 0, nil
 	if counts&oneAdditional == 0 {
 		return q.end == len(packet)
 	}
@@ -145,13 +148,16 @@ func (q *Query) parseOPT(record []byte) bool {
 		if end > len(options) || !isInert(binary.BigEndian.Uint16(options), options[4:end]) {
 			return false
 		}
+		if q.cookie == nil && binary.BigEndian.Uint16(options) == dns.EDNS0COOKIE && reply.IsWholeCookie(end-4) {
+			q.cookie = options[:end]
+		}
 		options = options[end:]
 	}
 	return len(options) == 0
 }
 
 // isInert reports whether an option is well formed, and one that resolvers add
-// to any query and that has no bearing on a made-up reply.
+// to any query and that no other plugin has to answer.
 func isInert(code uint16, data []byte) bool {
 	switch code {
 	case dns.EDNS0COOKIE, dns.EDNS0PADDING:

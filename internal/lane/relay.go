@@ -1,7 +1,6 @@
 package lane
 
 import (
-	"context"
 	"io"
 	"net"
 	"net/netip"
@@ -9,18 +8,18 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/coredns/coredns/core/dnsserver"
 	"github.com/miekg/dns"
 )
 
 // relay gives packets to the server as if it had read them itself. They go through
 // a dns.Server like CoreDNS's own, which rejects malformed ones and verifies TSIG.
 type relay struct {
+	host    *host
 	send    func(reply []byte, to *peer) error
+	serving *atomic.Int64 // queries inside ServeDNS
 	queue   chan *parcel
-	serving atomic.Int64 // queries inside ServeDNS
-	readers sync.WaitGroup
-	retire  func() // ends the current reader
+	done    chan struct{} // it has been retired, and has answered all
+	retired time.Time
 }
 
 // peer is the two ends of a query.
@@ -35,37 +34,34 @@ type peer struct {
 type parcel struct {
 	peer
 	packet []byte
-	server Server
 	escort Escort
 }
 
 func (*parcel) Network() string  { return "udp" }
 func (p *parcel) String() string { return p.client.String() }
 
-func newRelay(send func([]byte, *peer) error) *relay {
-	return &relay{send: send, queue: make(chan *parcel, batchSize), retire: func() {}}
-}
-
-// follow reads the queue with a host's settings from now on.
-func (r *relay) follow(h *host) {
-	conn := &relayConn{relay: r, local: net.UDPAddrFromAddrPort(h.address), retired: make(chan struct{})}
+func newRelay(h *host, send func([]byte, *peer) error, serving *atomic.Int64) *relay {
+	r := &relay{host: h, send: send, serving: serving, queue: make(chan *parcel, batchSize), done: make(chan struct{})}
+	conn := &relayConn{relay: r, local: net.UDPAddrFromAddrPort(h.address)}
 	server := &dns.Server{PacketConn: conn, Handler: r, TsigSecret: h.secrets, MsgAcceptFunc: h.accept}
-	r.readers.Go(func() { _ = server.ActivateAndServe() }) // ends with io.EOF, once its queries are answered
-	r.retire()
-	r.retire = func() { close(conn.retired) }
+	go func() {
+		defer close(r.done)
+		_ = server.ActivateAndServe() // ends with io.EOF, once its queries are answered
+	}()
+	return r
 }
 
-// finish answers what is queued, and waits for that no longer than patience.
-func (r *relay) finish(patience time.Duration) {
+// retire takes no more packets.
+func (r *relay) retire() {
+	r.retired = time.Now()
 	close(r.queue)
-	done := make(chan struct{})
-	go func() {
-		r.readers.Wait()
-		close(done)
-	}()
+}
+
+// drain waits until a retired relay has answered what it had, or has run out of time.
+func (r *relay) drain() {
 	select {
-	case <-done:
-	case <-time.After(patience):
+	case <-r.done:
+	case <-time.After(drainPatience - time.Since(r.retired)):
 	}
 }
 
@@ -75,11 +71,10 @@ func (r *relay) ServeDNS(w dns.ResponseWriter, m *dns.Msg) {
 	defer r.serving.Add(-1)
 	p := w.RemoteAddr().(*parcel)
 	w = &relayWriter{w, p.udpAddr()}
-	ctx := context.WithValue(context.WithValue(context.Background(), dnsserver.Key{}, p.server), dnsserver.LoopKey{}, 0)
 	if p.escort != nil {
-		p.escort.Escort(ctx, p.server, w, m)
+		p.escort.Escort(r.host.context, r.host.server, w, m)
 	} else {
-		p.server.ServeDNS(ctx, w, m)
+		r.host.server.ServeDNS(r.host.context, w, m)
 	}
 }
 
@@ -128,17 +123,12 @@ func (w *relayWriter) RemoteAddr() net.Addr { return w.client }
 // relayConn is the queue as a net.PacketConn.
 type relayConn struct {
 	*relay
-	local   *net.UDPAddr
-	retired chan struct{}
+	local *net.UDPAddr
 }
 
 func (c *relayConn) ReadFrom(buffer []byte) (int, net.Addr, error) {
-	select {
-	case p, ok := <-c.queue:
-		if ok {
-			return copy(buffer, p.packet), p, nil
-		}
-	case <-c.retired:
+	if p, ok := <-c.queue; ok {
+		return copy(buffer, p.packet), p, nil
 	}
 	return 0, nil, io.EOF
 }

@@ -21,14 +21,15 @@ type Reply struct {
 type mould struct {
 	header [headerSize - flagsAt]byte
 	tail   []byte
-	sizeAt int // where tail has the UDP size, which CoreDNS takes from the query; 0 without EDNS
+	optAt  int // where tail has its OPT record, if the query has one
 }
 
 // Silence is the reply that is never sent.
 var Silence = new(Reply)
 
 // NewReply packs what build makes of queries, so that the lane sends the very bytes
-// that the usual path would. Of a question, build may use nothing but to repeat it.
+// that the usual path would. Of a question, build may use nothing but to repeat it,
+// and it must echo a whole cookie as its last option.
 func NewReply(build func(query *dns.Msg) *dns.Msg) (*Reply, error) {
 	const questionEnd = headerSize + 1 + typeAndClass
 	r := new(Reply)
@@ -53,22 +54,28 @@ func NewReply(build func(query *dns.Msg) *dns.Msg) (*Reply, error) {
 		r.rcode, m.tail = reply.Rcode, packet[questionEnd:]
 		copy(m.header[:], packet[flagsAt:])
 		if opt != nil {
-			m.sizeAt = len(m.tail) - dns.Len(opt) + optClassAt
+			m.optAt = len(m.tail) - dns.Len(opt)
 		}
 	}
 	return r, nil
 }
 
 // Fits is false where the usual path might compress or truncate the reply.
-func (r *Reply) Fits(q *Query) bool { return q.end+len(r.moulds[q.form].tail) <= packetSize }
+func (r *Reply) Fits(q *Query) bool {
+	return q.end+len(r.moulds[q.form].tail)+len(q.cookie) <= packetSize
+}
 
 // overwrite turns a query's packet into its reply, and returns that one's length.
 func (r *Reply) overwrite(packet *[packetSize]byte, q *Query) int {
 	m := &r.moulds[q.form]
 	copy(packet[flagsAt:], m.header[:])
-	length := q.end + copy(packet[q.end:], m.tail)
-	if m.sizeAt != 0 {
-		binary.BigEndian.PutUint16(packet[q.end+m.sizeAt:], q.udpSize)
+	end := q.end + len(m.tail)
+	length := end + copy(packet[end:], q.cookie) // before the tail overwrites it
+	copy(packet[q.end:], m.tail)
+	if q.form&formEDNS != 0 {
+		opt := packet[q.end+m.optAt : length]
+		binary.BigEndian.PutUint16(opt[optClassAt:], q.udpSize) // CoreDNS takes it from the query
+		binary.BigEndian.PutUint16(opt[optLengthAt:], uint16(len(opt)-optSize))
 	}
 	return length
 }

@@ -18,8 +18,9 @@ import (
 type route struct {
 	block      Block
 	zone       string
-	counted    bool   // by prometheus
-	maxUDPSize uint16 // by bufsize
+	counted    bool           // by prometheus
+	maxUDPSize uint16         // by bufsize
+	acl        plugin.Handler // or nil
 	// Which queries reach the plugin. The others are left to the server.
 	topmost           bool // otherwise DS belongs to the zone above
 	anyClass, anyType bool
@@ -52,6 +53,10 @@ func newRoute(b Block, config *dnsserver.Config, ours string) (*route, error) {
 			return r, nil
 		case "prometheus":
 			r.counted = true
+		case "acl":
+			if r.acl = aclAlone(h); r.acl == nil {
+				return nil, fmt.Errorf("this acl is not the one that %s knows", ours)
+			}
 		case "chaos":
 			r.anyClass = false
 		case "any":

@@ -2,6 +2,7 @@ package lane
 
 import (
 	"cmp"
+	"fmt"
 	"net/netip"
 	"slices"
 	"sync"
@@ -26,18 +27,47 @@ type Set struct {
 
 	parked atomic.Bool // some lane waits for Wake
 
-	mu    sync.Mutex
-	lanes map[netip.AddrPort]*lane
-	fault error // why there are none
+	mu      sync.Mutex
+	lanes   map[netip.AddrPort]*lane
+	fault   error           // why there are none
+	told    map[string]bool // the lines on lanes that stay shut
+	retired []*relay        // to the hosts of before the last reload
 }
 
 // Serve gives the lanes to an instance that has just started.
 func (s *Set) Serve(instance *caddy.Instance, blockOf BlockOf) {
 	hosts, err := hostsOf(instance, s.Plugin, blockOf)
-	if err != nil {
-		s.Log.Warningf("No fast lane: %v", err)
-	}
 	s.replace(hosts, err)
+}
+
+// Drain waits for the queries that were relayed to the instance before, whose plugins are about to stop.
+func (s *Set) Drain() {
+	s.mu.Lock()
+	retired := s.retired
+	s.retired = nil
+	s.mu.Unlock()
+	for _, r := range retired {
+		r.drain()
+	}
+}
+
+// tell logs why lanes stay shut, unless it has said so before this reload.
+func (s *Set) tell(hosts map[netip.AddrPort]*host, fault error) {
+	lines := make(map[string]bool)
+	if fault != nil {
+		lines[fmt.Sprintf("The fast lanes stay shut: %v", fault)] = true
+	}
+	for address, h := range hosts {
+		for _, why := range h.barred {
+			lines[fmt.Sprintf("The fast lane on %s stays shut: %v", address, why)] = true
+		}
+	}
+	for line := range lines {
+		if !s.told[line] {
+			s.Log.Infof("%s", line)
+		}
+	}
+	s.told = lines
 }
 
 // Close closes the lanes, once they have answered what they hold.
@@ -45,6 +75,7 @@ func (s *Set) Close() { s.replace(nil, nil) }
 
 func (s *Set) replace(hosts map[netip.AddrPort]*host, fault error) {
 	s.mu.Lock()
+	s.tell(hosts, fault)
 	old := s.lanes
 	s.lanes, s.fault = make(map[netip.AddrPort]*lane), fault
 	for address, h := range hosts {
@@ -53,7 +84,10 @@ func (s *Set) replace(hosts map[netip.AddrPort]*host, fault error) {
 			l = &lane{plugin: s.Plugin, pace: s.Pace, log: s.Log, parked: &s.parked, wake: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{})}
 			l.state.Store(new(state))
 		}
-		if l.host.Store(h); !kept {
+		if r := l.follow(h); r != nil {
+			s.retired = append(s.retired, r)
+		}
+		if !kept {
 			go l.keep()
 		}
 		s.lanes[address] = l

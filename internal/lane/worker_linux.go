@@ -28,6 +28,7 @@ type worker struct {
 	judges     map[*route]Judge
 	ledger     ledger
 	query      Query
+	applicant  applicant
 	folded     dnsname.Buffer
 	hasBlocked bool
 	// Not yet added to the lane's counts.
@@ -70,6 +71,8 @@ func (w *worker) isBehind() bool {
 }
 
 func (w *worker) serve(packets int, behind bool) {
+	w.lane.relaying.RLock()
+	defer w.lane.relaying.RUnlock()
 	if h := w.lane.host.Load(); h != w.host {
 		w.host, w.judges = h, map[*route]Judge{}
 		w.ledger = ledger{server: h.server.Addr, plugin: w.lane.plugin, accounts: map[entry]*account{}}
@@ -87,10 +90,10 @@ func (w *worker) serve(packets int, behind bool) {
 				continue
 			}
 		}
-		if w.relayed++; escort != nil && !w.hasBlocked && w.relayed%crowdedStep == 0 && w.relay.serving.Load() > crowd {
+		if w.relayed++; escort != nil && !w.hasBlocked && w.relayed%crowdedStep == 0 && w.lane.serving.Load() > crowd {
 			time.Sleep(nap)
 		}
-		w.relay.queue <- &parcel{peer: w.batch.peer(i), packet: bytes.Clone(w.batch.packet(i)), server: w.host.server, escort: escort}
+		w.lane.relay.queue <- &parcel{peer: w.batch.peer(i), packet: bytes.Clone(w.batch.packet(i)), escort: escort}
 	}
 	unsent := w.batch.flush()
 	w.lane.counts.answered.Add(uint64(w.answered - unsent))
@@ -115,12 +118,15 @@ func (w *worker) judge(i int, behind bool) (blocked bool, escort Escort) {
 	if r == nil {
 		return false, nil
 	}
+	q.Client, q.udpSize = w.batch.client(i).Unmap(), min(q.udpSize, r.maxUDPSize)
+	if r.acl != nil && !w.applicant.passes(w.host.context, r.acl, q) {
+		return false, nil
+	}
 	judge := w.judges[r]
 	if judge == nil {
 		judge = r.block.NewJudge()
 		w.judges[r] = judge
 	}
-	q.Client, q.udpSize = w.batch.client(i).Unmap(), min(q.udpSize, r.maxUDPSize)
 	verdict := judge.Judge(q)
 	reply := verdict.Reply
 	if reply == nil {

@@ -17,6 +17,8 @@ const Pass = config.Observe
 type Asked struct {
 	DO  bool // it asks for DNSSEC records
 	UDP bool // it came over plain UDP
+	// OwedReply is set if its transport cannot leave it unanswered.
+	OwedReply bool
 	// ForAlias is set if a plugin asks in order to follow an alias, and would pass a denial off as its own.
 	ForAlias bool
 }
@@ -59,7 +61,7 @@ func (c *Chooser) Choose(q *engine.Query, asked Asked, now func() engine.Instant
 	case action == config.NXDomain:
 		return c.deny(q, asked, now)
 	}
-	if action == config.NXDomain || action == config.Truncate && !asked.UDP {
+	if action == config.NXDomain || action == config.Truncate && !asked.UDP || action == config.Drop && asked.OwedReply {
 		action = config.Refuse
 	}
 	return action, nil
@@ -80,6 +82,19 @@ func (c *Chooser) deny(q *engine.Query, asked Asked, now func() engine.Instant) 
 		}
 	}
 	return c.grounds.judge(q.Signature(), name, apex, asked.DO, now())
+}
+
+// WhyPassed says why Choose has passed a query that is neither exempt nor observed.
+func (c *Chooser) WhyPassed(q *engine.Query, asked Asked) string {
+	switch searched := c.searches && c.isSearched(q); {
+	case searched && asked.DO:
+		return "under a search suffix only NXDOMAIN will do, and for a query with DO there is no unsigned one to copy"
+	case searched:
+		return "under a search suffix only NXDOMAIN will do, and nothing shows that these names do not exist"
+	case asked.DO:
+		return "its queries set DO, and there is no unsigned NXDOMAIN to copy; action refuse would stop it"
+	}
+	return "there is no NXDOMAIN to copy; action refuse would stop it"
 }
 
 // IsExempt reports whether a blocked query is one that servers need of each

@@ -12,7 +12,7 @@ import (
 	"github.com/miekg/dns"
 )
 
-const signature = "example.org."
+const signature, noSOA = "example.org.", "a denial without an SOA"
 
 func response(t *testing.T, rcode int, answer, authority []string) *dns.Msg {
 	m := &dns.Msg{MsgHdr: dns.MsgHdr{Rcode: rcode}}
@@ -55,7 +55,8 @@ func TestGrounds(t *testing.T) {
 		"nothing seen":              {want: "observe"},
 		"a denial":                  {seen: []seen{plain}, want: signature},
 		"an old denial":             {seen: []seen{plain}, after: 2 * lifetime, want: "observe"},
-		"another zone's SOA":        {seen: []seen{denial(plain.name, "example.net.", false)}, want: "observe"},
+		"another zone's SOA":        {seen: []seen{denial(plain.name, "example.net.", false)}, want: noSOA},
+		"no SOA":                    {seen: []seen{{plain.name, false, response(t, 3, nil, nil)}}, want: noSOA},
 		"an alias's denial":         {seen: []seen{{plain.name, false, response(t, 3, []string{"a.example.org. CNAME b.example.org."}, []string{soa(signature)})}}, want: "observe"},
 		"silence":                   {seen: silence, want: "refuse"},
 		"silence after a denial":    {seen: append([]seen{plain}, silence...), want: signature},
@@ -77,7 +78,7 @@ func TestGrounds(t *testing.T) {
 		action, denial := g.judge(signature, cmp.Or(test.name, "x.")+signature, test.apex, test.do, engine.Instant(0).Add(test.after))
 		got := string(action)
 		if action == config.NXDomain {
-			got = denial.soa.Hdr.Name
+			got = cmp.Or(denial.soa.Hdr.Name, noSOA)
 		}
 		if got != test.want {
 			t.Errorf("%s: got %s, want %s", what, got, test.want)

@@ -19,7 +19,7 @@ const (
 	// lifetime is how long a real denial is copied. Admitted names renew it.
 	lifetime = time.Minute
 	// patience is how many real responses in a row must deny nothing, before a
-	// flood is refused rather than passed on in the hope of an SOA.
+	// flood is refused rather than passed on in the hope of a denial.
 	patience = 8
 
 	maxSignatures = 1024
@@ -29,7 +29,7 @@ const (
 
 // Denial is what a made-up NXDOMAIN copies from a real one. It never changes.
 type Denial struct {
-	soa                      dns.SOA
+	soa                      dns.SOA // zero if it had none, as those of dnsmasq
 	authoritative, recursive bool
 }
 
@@ -114,7 +114,7 @@ func (g *Grounds) learn(signature, name string, do bool, m *dns.Msg, now engine.
 		return
 	}
 	if len(m.Answer) == 0 {
-		e.noteZone(name, do, m, now)
+		e.noteZone(signature, name, do, m, now)
 	}
 	if branch := branchOf(name, m); !denied && isBelow(branch, signature) {
 		if hash := maphash.String(seed, branch); !slices.Contains(e.branches, hash) {
@@ -145,23 +145,23 @@ func (g *Grounds) evidenceFor(signature string, now engine.Instant) *evidence {
 	return e
 }
 
-// noteZone takes the SOA of a negative response.
-func (e *evidence) noteZone(name string, do bool, m *dns.Msg, now engine.Instant) {
-	var soa *dns.SOA
-	state := unsigned
+// noteZone takes a negative response. One without its zone's SOA stands for the signature's zone.
+func (e *evidence) noteZone(signature, name string, do bool, m *dns.Msg, now engine.Instant) {
+	var soa dns.SOA
+	apex, state := signature, unsigned
 	for _, rr := range m.Ns {
 		switch record := rr.(type) {
 		case *dns.SOA:
-			soa = record
+			if owner := dnsname.Fold(record.Hdr.Name); dnsname.Under(name, owner) {
+				soa, apex = *record, owner
+				soa.Minttl = min(soa.Minttl, negativeTTL)
+				soa.Hdr = dns.RR_Header{Name: apex, Rrtype: dns.TypeSOA, Class: dns.ClassINET, Ttl: soa.Minttl}
+			}
 		case *dns.RRSIG:
 			state = signed
 		}
 	}
-	if soa == nil || m.Rcode != dns.RcodeNameError && state != signed {
-		return
-	}
-	apex := dnsname.Fold(soa.Hdr.Name)
-	if !dnsname.Under(name, apex) {
+	if m.Rcode != dns.RcodeNameError && state != signed || !dnsname.Under(name, apex) {
 		return
 	}
 	z := e.zoneFor(apex, now)
@@ -169,9 +169,7 @@ func (e *evidence) noteZone(name string, do bool, m *dns.Msg, now engine.Instant
 		z.dnssec = state
 	}
 	if m.Rcode == dns.RcodeNameError {
-		denial := Denial{*soa, m.Authoritative, m.RecursionAvailable}
-		denial.soa.Hdr = dns.RR_Header{Name: apex, Rrtype: dns.TypeSOA, Class: dns.ClassINET, Ttl: min(soa.Minttl, negativeTTL)}
-		denial.soa.Minttl = denial.soa.Hdr.Ttl
+		denial := Denial{soa, m.Authoritative, m.RecursionAvailable}
 		if z.denial == nil || *z.denial != denial {
 			z.denial = &denial
 		}

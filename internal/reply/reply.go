@@ -18,7 +18,7 @@ type message struct {
 	question [1]dns.Question
 	extra    [1]dns.RR
 	opt      dns.OPT
-	options  [1]dns.EDNS0
+	options  [2]dns.EDNS0
 }
 
 var blockedError = &dns.EDNS0_EDE{InfoCode: dns.ExtendedErrorCodeBlocked}
@@ -31,9 +31,10 @@ func To(r *dns.Msg, action config.Action, denial *Denial) *dns.Msg {
 	m.Id, m.Response, m.RecursionDesired, m.CheckingDisabled = r.Id, true, r.RecursionDesired, r.CheckingDisabled
 	switch action {
 	case config.NXDomain:
-		soa := denial.soa // writers may change a record
 		m.Rcode, m.Authoritative, m.RecursionAvailable = dns.RcodeNameError, denial.authoritative, denial.recursive
-		m.Ns = []dns.RR{&soa}
+		if denial.soa.Hdr.Name != "" {
+			m.Ns = []dns.RR{new(denial.soa)} // a copy, since writers may change a record
+		}
 	case config.ServFail:
 		m.Rcode = dns.RcodeServerFailure
 	case config.Truncate:
@@ -44,14 +45,25 @@ func To(r *dns.Msg, action config.Action, denial *Denial) *dns.Msg {
 	if asked := OPT(r); asked != nil {
 		m.opt.Hdr.Name, m.opt.Hdr.Rrtype, m.opt.Hdr.Class = ".", dns.TypeOPT, udpSize
 		m.opt.SetDo(asked.Do())
-		m.extra[0], m.Extra = &m.opt, m.extra[:]
+		m.extra[0], m.Extra, m.opt.Option = &m.opt, m.extra[:], m.options[:0]
 		// On another reply, a filter downstream would take the code for a lasting block.
 		if m.Rcode == dns.RcodeRefused {
-			m.options[0], m.opt.Option = blockedError, m.options[:]
+			m.opt.Option = append(m.opt.Option, blockedError)
+		}
+		for _, option := range asked.Option {
+			if cookie, ok := option.(*dns.EDNS0_COOKIE); ok && IsWholeCookie(len(cookie.Cookie)/2) { // in hexadecimal
+				m.opt.Option = append(m.opt.Option, cookie)
+				break
+			}
 		}
 	}
 	return &m.Msg
 }
+
+// IsWholeCookie reports whether a DNS cookie of so many bytes has a server's part (RFC 7873, section 4).
+// A made-up reply echoes the first such: its client has had cookies from the upstream through this
+// server, and BIND would take a reply without one for a forgery, and ask again over TCP.
+func IsWholeCookie(bytes int) bool { return bytes >= 16 && bytes <= 40 }
 
 // OPT is r.IsEdns0, without a call for each record.
 func OPT(r *dns.Msg) *dns.OPT {

@@ -62,6 +62,7 @@ func (b Block) report() BlockReport {
 		Learned:             learnedOf(b.Engine.Learned(), stats.Preloaded),
 		Tables:              each(stats.Tables, func(u engine.Usage) Table { return Table{u.Table, u.Used, u.Capacity} }),
 		Lanes:               b.lanes(),
+		Leaks:               b.leaks(),
 		Fleet:               fleetOf(b.Fleet),
 	}
 }

@@ -41,6 +41,7 @@ type BlockReport struct {
 	Learned             Learned     `json:"learned"`
 	Tables              []Table     `json:"tables"`
 	Lanes               []Lane      `json:"lanes"`
+	Leaks               []Leak      `json:"leaks"`
 	Fleet               *Fleet      `json:"fleet,omitzero"`
 }
 

@@ -14,8 +14,9 @@ var promised = map[reflect.Type]string{
 	reflect.TypeFor[Report](): "time version blocks",
 	reflect.TypeFor[BlockReport](): `keys view action zones threshold window_seconds tolerate_per_second tolerate_burst
 		client_tolerate_per_second client_tolerate_burst hold_seconds peacetime_remaining_seconds signatures recent_signatures
-		client_signatures recent_client_signatures suspects slowed_clients heaviest_zones learned tables lanes fleet`,
+		client_signatures recent_client_signatures suspects slowed_clients heaviest_zones learned tables lanes leaks fleet`,
 	reflect.TypeFor[Fleet]():        "name connected replicas incompatible error",
+	reflect.TypeFor[Leak]():         "signature passed why",
 	reflect.TypeFor[Lane]():         "server open why_shut steered openings answered unanswered relayed lost",
 	reflect.TypeFor[Suspect]():      "zone client area cause names baseline",
 	reflect.TypeFor[Signature]():    "zone client area cause names baseline blocked_for start end blocked standby sample_names clients",

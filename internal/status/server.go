@@ -7,6 +7,7 @@ package status
 import (
 	"net"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
@@ -16,13 +17,12 @@ import (
 	"github.com/coredns-watertight/watertight/internal/reply"
 
 	"github.com/coredns/coredns/plugin/pkg/reuseport"
-	"golang.org/x/net/netutil"
 )
 
 // Whoever can reach the port must not be able to take the DNS server's memory
 // or file descriptors.
 const (
-	maxConnections = 32
+	maxConnections = 64
 	maxHeaderBytes = 8 << 10
 	readTimeout    = 5 * time.Second // also for an idle connection
 	writeTimeout   = 10 * time.Second
@@ -41,6 +41,7 @@ type Block struct {
 	Replies   *reply.Chooser
 	Fleet     *fleet.Link   // or nil
 	Lanes     func() []Lane // or nil
+	Leaks     func() []Leak // or nil
 }
 
 // Server serves the status of some blocks.
@@ -48,6 +49,14 @@ type Server struct {
 	http    *http.Server
 	addr    net.Addr
 	running sync.WaitGroup // the accept loop and each connection
+
+	mu   sync.Mutex
+	open []connection // the oldest first
+}
+
+type connection struct {
+	net.Conn
+	busy bool // with a request
 }
 
 // Listen shares addr as CoreDNS shares its own ports, so that in a rolling restart
@@ -70,16 +79,36 @@ func Serve(addr string, blocks []Block) (*Server, error) {
 		WriteTimeout:                 writeTimeout,
 		ConnState:                    s.track,
 	}
-	s.running.Go(func() { _ = s.http.Serve(netutil.LimitListener(listener, maxConnections)) })
+	s.running.Go(func() { _ = s.http.Serve(listener) })
 	return s, nil
 }
 
-func (s *Server) track(_ net.Conn, state http.ConnState) {
-	switch state {
-	case http.StateNew:
+func (s *Server) track(conn net.Conn, state http.ConnState) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	at := slices.IndexFunc(s.open, func(c connection) bool { return c.Conn == conn })
+	switch {
+	case state == http.StateNew:
 		s.running.Add(1)
-	case http.StateClosed:
+		s.makeRoom()
+		s.open = append(s.open, connection{Conn: conn})
+	case state == http.StateClosed:
 		s.running.Done()
+		if at >= 0 {
+			s.open = slices.Delete(s.open, at, at+1)
+		}
+	case at >= 0:
+		s.open[at].busy = state == http.StateActive
+	}
+}
+
+// makeRoom cuts the oldest connection, an idle one if there is any. If a new one
+// had to wait instead, those that ask nothing could keep out all that do.
+func (s *Server) makeRoom() {
+	if len(s.open) == maxConnections {
+		at := max(slices.IndexFunc(s.open, func(c connection) bool { return !c.busy }), 0)
+		s.open[at].Close()
+		s.open = slices.Delete(s.open, at, at+1)
 	}
 }
 

@@ -54,16 +54,22 @@ func TestOverASocket(t *testing.T) {
 	}
 }
 
-func TestStalledClientsAreCutOff(t *testing.T) {
-	if testing.Short() {
-		t.Skip("waits for the read timeout")
-	}
-	s := start(t)
-	for range maxConnections {
-		send(t, s, "GET /sta")
-	}
-	if line, err := send(t, s, "GET /status HTTP/1.0\r\n\r\n").ReadString('\n'); !strings.Contains(line, "200") {
-		t.Errorf("behind stalled clients, a request got %q, %v", line, err)
+func TestIdleConnectionsKeepNobodyOut(t *testing.T) {
+	for _, sent := range []string{"", "GET /sta", "GET /status HTTP/1.1\r\nHost: localhost\r\n\r\n"} {
+		s := start(t)
+		for range 200 {
+			send(t, s, sent)
+		}
+		response, err := (&http.Client{Timeout: readTimeout - time.Second}).Get("http://" + s.addr.String() + ReportPath)
+		if err != nil {
+			t.Fatalf("behind connections that sent %q: %v", sent, err)
+		}
+		response.Body.Close()
+		s.mu.Lock()
+		if len(s.open) > maxConnections {
+			t.Errorf("it holds %d connections", len(s.open))
+		}
+		s.mu.Unlock()
 	}
 }
 

@@ -210,11 +210,12 @@ func TestADenialCopiesTheRealOne(t *testing.T) {
 	t.Error("nothing was blocked")
 }
 
-func TestWithNoSOAInHandTheQueryPasses(t *testing.T) {
+func TestADenialWithoutAnSOAIsCopiedToo(t *testing.T) {
 	for _, option := range []string{"search example.org", "action nxdomain"} {
 		r := start(t, func(m *dns.Msg) *dns.Msg { return new(dns.Msg).SetRcode(m, dns.RcodeNameError) }, guard(option), forward)
-		if reached := r.reaching(func() { r.udp().flood(victim) }); reached != floodSize || r.total("watertight_queries_total", "passed") != floodSize {
-			t.Errorf("%s: %d reached the upstream", option, reached)
+		rcodes, last := r.udp().flood(victim)
+		if reached := r.upstream.Queries(); reached > floodSize/2 || rcodes[dns.RcodeNameError] != floodSize || len(last.Ns) > 0 {
+			t.Errorf("%s: %d reached the upstream; %v; the last:\n%v", option, reached, rcodes, last)
 		}
 	}
 }

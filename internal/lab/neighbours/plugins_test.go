@@ -194,8 +194,11 @@ func TestObserveLearnsTheNamesThatItWouldHaveBlocked(t *testing.T) {
 	}
 	r := start(t, coretest.Names(genuine...), guard("action observe"), forward)
 	r.udp().flood(victim)
-	for _, name := range append(genuine, genuine...) {
-		r.udp()(query(name, dns.TypeA))
+	for range 2 {
+		for _, name := range genuine {
+			r.udp()(query(name, dns.TypeA))
+		}
+		time.Sleep(100 * time.Millisecond) // a name is learned just after its reply is sent
 	}
 	if known, cost := r.total("watertight_queries_total", "known"), r.total("watertight_observed_resolved_total"); known != 30 || cost == 0 {
 		t.Errorf("%v of 30 names were known the second time, and %v would have been blocked the first", known, cost)

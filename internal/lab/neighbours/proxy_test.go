@@ -71,6 +71,18 @@ func (p proxied) datagrams() net.PacketConn {
 // exchange sends a packed query and returns the packed reply.
 type exchange func([]byte) ([]byte, error)
 
+func (send exchange) asker(t *testing.T) asker {
+	return func(m *dns.Msg) *dns.Msg {
+		m.Id = 0 // as DoQ demands
+		wire, err := m.Pack()
+		check(t, err)
+		wire, err = send(wire)
+		check(t, err)
+		check(t, m.Unpack(wire))
+		return m
+	}
+}
+
 func framed(stream io.ReadWriter, wire []byte, sent func() error) ([]byte, error) {
 	_, err := stream.Write(append(binary.BigEndian.AppendUint16(nil, uint16(len(wire))), wire...))
 	if err == nil && sent != nil {
@@ -130,6 +142,7 @@ var transports = map[string]struct {
 		return func(wire []byte) ([]byte, error) {
 			stream, err := conn.OpenStreamSync(p.Context())
 			check(p.T, err)
+			check(p.T, stream.SetDeadline(time.Now().Add(10*time.Second)))
 			return framed(stream, wire, stream.Close)
 		}
 	}},
@@ -182,16 +195,7 @@ func TestProxyprotoShowsTheRealClient(t *testing.T) {
 				startCorefile(t, nil, fmt.Sprintf("%s://.:%d {\nbind 127.0.0.1\n%s\nproxyproto {\n%s\n}\n%s\ncache\n%s\n}",
 					transport.scheme, addr.Port(), secure, option, guard("allow client "+allowed.String()), forward))
 				as := func(client netip.Addr) asker {
-					send := transport.connect(proxied{t, client, addr, trust})
-					return func(m *dns.Msg) *dns.Msg {
-						m.Id = 0 // as DoQ demands
-						wire, err := m.Pack()
-						check(t, err)
-						wire, err = send(wire)
-						check(t, err)
-						check(t, m.Unpack(wire))
-						return m
-					}
+					return transport.connect(proxied{t, client, addr, trust}).asker(t)
 				}
 				expectToldApart(t, as, flooding, allowed)
 			})

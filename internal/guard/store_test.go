@@ -1,0 +1,43 @@
+package guard
+
+import (
+	"os"
+	"path/filepath"
+	"sync"
+	"testing"
+
+	"github.com/coredns-watertight/watertight/internal/config"
+	"github.com/coredns-watertight/watertight/internal/engine"
+	"github.com/coredns-watertight/watertight/internal/state"
+)
+
+// SIGTERM can come while a reload names another file.
+func TestASaveDuringAMoveLosesNothing(t *testing.T) {
+	released, err := os.ReadFile("../../testdata/v1.state")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for range 3 {
+		path := filepath.Join(t.TempDir(), "state")
+		if err := os.WriteFile(path, released, 0o600); err != nil {
+			t.Fatal(err)
+		}
+		e, err := engine.New(config.Default().Engine, Now())
+		if err != nil {
+			t.Fatal(err)
+		}
+		var s store
+		var moving sync.WaitGroup
+		moving.Go(func() { s.moveTo(path, e) })
+		for saved := false; !saved; {
+			s.mu.Lock()
+			saved = s.writable
+			s.mu.Unlock()
+			s.save(e)
+		}
+		moving.Wait()
+		if saved, err := state.Load(path); err != nil || saved.Zones.Get("bl.example.com.").Vouched != 100 {
+			t.Fatalf("the file has lost what it held: %v", err)
+		}
+	}
+}
