@@ -27,7 +27,8 @@ func init() {
 			l.setup.define(flags)
 			flags.StringVar(&l.output, "o", "", "the state `file` to write; it replaces only another state file")
 			flags.BoolVar(&l.strict, "strict", false, "write nothing and exit with 3 if the recording seems to hold a flood")
-			flags.BoolVar(&l.trust, "trust", false, "learn every name of a log or capture that records no responses, such as BIND's, as real")
+			flags.BoolVar(&l.trust.Blocked, "all", false, "learn as normal even what would have been blocked, such as a lookup service with no hits")
+			flags.BoolVar(&l.trust.Unanswered, "trust", false, "learn every name of a log or capture that records no responses, such as BIND's, as real")
 			return l.run
 		},
 	}
@@ -37,10 +38,11 @@ func init() {
 const maxFloodWarnings = 10
 
 type learnCommand struct {
-	recording     recordingFlags
-	setup         setupFlags
-	output        string
-	strict, trust bool
+	recording recordingFlags
+	setup     setupFlags
+	output    string
+	strict    bool
+	trust     replay.Lessons
 }
 
 func (l *learnCommand) run(ctx context.Context, c console, operands []string) error {
@@ -71,16 +73,20 @@ func (l *learnCommand) run(ctx context.Context, c console, operands []string) er
 		return errors.New("there is no query to learn from in the protected zones, so nothing was written")
 	}
 	noteSuspects(c.err, report)
-	if warnOfFloods(c.err, report) && l.strict {
+	if l.warnOfFloods(c.err, report) && l.strict {
 		fmt.Fprintln(c.err, "Nothing was written, because of -strict.")
 		return errFinding
 	}
 	if err := state.Save(l.output, learned); err != nil {
 		return err
 	}
+	queries := report.Queries - report.Outside
+	if !l.trust.Blocked {
+		queries -= report.Refused + report.Undecided
+	}
 	_, err = fmt.Fprintf(c.out, "Wrote %s: %s, %s and %s, from %s.\n", terminal.Printable(l.output),
 		terminal.Count(learned.Names.Len(), "known name", "known names"), terminal.Count(learned.Labels.Len(), "label", "labels"),
-		terminal.Count(learned.Zones.Len(), "baseline", "baselines"), terminal.Count(report.Queries-report.Outside, "query", "queries"))
+		terminal.Count(learned.Zones.Len(), "baseline", "baselines"), terminal.Count(queries, "query", "queries"))
 	return err
 }
 
@@ -97,7 +103,7 @@ func (l *learnCommand) printNotes(w io.Writer, report *replay.Report) {
 		switch {
 		case len(notes) == 0:
 			continue
-		case !file.HasCodes && !file.IsList() && !l.trust:
+		case !file.HasCodes && !file.IsList() && !l.trust.Unanswered:
 			notes = append(notes, "nothing was learned from it")
 		case !file.HasCodes:
 			notes = append(notes, "all its names were learned as real, and it teaches no baseline")
@@ -118,7 +124,7 @@ func noteSuspects(w io.Writer, report *replay.Report) {
 }
 
 // warnOfFloods reports whether there were any.
-func warnOfFloods(w io.Writer, report *replay.Report) bool {
+func (l *learnCommand) warnOfFloods(w io.Writer, report *replay.Report) bool {
 	floods := report.Floods()
 	if len(floods) == 0 {
 		return false
@@ -128,10 +134,15 @@ func warnOfFloods(w io.Writer, report *replay.Report) bool {
 		printRemarks(w, "Warning: ", fmt.Sprintf("%s looks flooded %v into the recording, with %s new names in a window",
 			sig.Key(), sig.Start.Sub(report.Start).Round(time.Second), terminal.Number(int64(sig.Estimate))))
 	}
-	if more := len(floods) - len(shown) + report.LeftOut.Signatures + report.LeftOut.ClientSignatures + report.LeftOut.Surges; more > 0 {
+	if more := len(floods) - len(shown) + report.LeftOut.Incidents + report.LeftOut.Surges; more > 0 {
 		printRemarks(w, "Warning: ", terminal.Count(more, "more signature is", "more signatures are")+" left out; watertight replay lists them")
 	}
-	fmt.Fprintln(w, "A state learned from this takes that traffic for normal. That is right for a lookup service that you use.\n"+
-		"If it was a flood, learn from another recording, or the plugin will let the next one through.")
+	if l.trust.Blocked {
+		fmt.Fprintln(w, "With -all that traffic is learned as normal. If it was a flood, the plugin will let the next one through.")
+	} else {
+		fmt.Fprintf(w, "Left out: %s that would have been blocked, and the baselines of their zones. Real names among them are learned.\n"+
+			"If that was a lookup service that you use, give -all. To keep those zones' baselines, choose a peaceful time with -from and -to.\n",
+			terminal.Count(report.Refused+report.Undecided, "query", "queries"))
+	}
 	return true
 }

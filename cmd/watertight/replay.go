@@ -14,7 +14,7 @@ import (
 
 func init() {
 	commands["replay"] = command{
-		summary:  "Show what the plugin would have refused in captures, dnstap files, query logs or name lists",
+		summary:  "Say whether blocking is safe to turn on, from captures, dnstap files or query logs",
 		operands: "FILE...",
 		example:  "watertight replay -conf /etc/coredns/Corefile -html report.html yesterday.pcap.gz",
 		define: func(flags *flag.FlagSet) func(context.Context, console, []string) error {
@@ -24,8 +24,8 @@ func init() {
 			flags.StringVar(&r.state, "state", "", "start from this state `file`, which is only read")
 			flags.BoolVar(&r.json, "json", false, "print the whole report as one JSON object")
 			flags.StringVar(&r.html, "html", "", "also write the whole report, with a timeline, to this `file`")
-			flags.IntVar(&r.rows, "n", 10, "the most `rows` to print in a table")
-			flags.StringVar(&r.failOn, "fail-on", "", "exit with 3 if this `finding` is made: refused (any query), or resolved (a refused name that resolved)")
+			flags.IntVar(&r.rows, "n", 10, "the most incidents, or `rows` of a table, to print")
+			flags.StringVar(&r.failOn, "fail-on", "", "exit with 3 unless the verdict is safe, on this `finding`: resolved (a real name is refused), or refused (any query is)")
 			return r.run
 		},
 	}
@@ -77,9 +77,7 @@ func (r *replayCommand) run(ctx context.Context, c console, operands []string) e
 	if r.html != "" {
 		err = errors.Join(err, writeHTML(r.html, report))
 	}
-	// What cannot be decided cannot be called safe.
-	found := map[string]int64{"refused": report.Refused + report.Undecided, "resolved": report.RefusedResolved + report.Undecided}
-	if err == nil && found[r.failOn] > 0 {
+	if err == nil && (r.failOn != "" && report.Verdict != replay.Safe || r.failOn == "refused" && report.Refused > 0) {
 		return errFinding
 	}
 	return err

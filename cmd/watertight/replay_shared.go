@@ -20,11 +20,12 @@ import (
 
 // recordingFlags are those of the commands that read recordings.
 type recordingFlags struct {
-	port    uint
-	rate    float64
-	timeout time.Duration
-	fields  input.Fields
-	flags   *flag.FlagSet
+	port     uint
+	rate     float64
+	timeout  time.Duration
+	fields   input.Fields
+	from, to replay.Moment
+	flags    *flag.FlagSet
 }
 
 func (f *recordingFlags) defineFormat(flags *flag.FlagSet) {
@@ -37,6 +38,8 @@ func (f *recordingFlags) define(flags *flag.FlagSet) {
 	f.defineFormat(flags)
 	flags.Float64Var(&f.rate, "rate", f.rate, "`queries` a second to assume where a file has no times; if given, also where they cannot be read")
 	flags.DurationVar(&f.timeout, "timeout", f.timeout, "how long a query waits for its response before it counts as failed")
+	flags.Var(&f.from, "from", "leave out the queries before this `time`: \"2026-03-04 13:00\" in UTC, RFC 3339, or 90m after the first")
+	flags.Var(&f.to, "to", "leave out the queries from this `time` on")
 }
 
 // read calls play with the recording that the operands name, under a progress bar.
@@ -63,7 +66,7 @@ func (f *recordingFlags) read(c console, operands []string, play func(replay.Rec
 			opts.Rate = f.rate
 		}
 	})
-	err := play(replay.Recording{Paths: operands, Options: opts})
+	err := play(replay.Recording{Paths: operands, Options: opts, From: f.from, To: f.to})
 	if errors.Is(err, context.Canceled) {
 		return errors.New("interrupted")
 	}

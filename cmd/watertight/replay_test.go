@@ -42,15 +42,22 @@ func stamped(log string) string {
 
 func TestReplayExitCodes(t *testing.T) {
 	untimed := queryLog(1000, "r%03d.example.org.", "NXDOMAIN")
-	harmful := stamped(untimed + queryLog(30, "t%03d.example.org.", "NOERROR"))
-	invoke(t, harmful, "replay").want(t, exitOK, "1,030 queries", "Signatures")
-	invoke(t, untimed, "replay", "-fail-on", "refused").want(t, exitOK, "Suspects", "200 queries a second were assumed")
-	invoke(t, untimed, "replay", "-fail-on", "refused", "-rate", "3000").want(t, exitFinding, "Signatures")
-	invoke(t, "www.example.org\n", "replay", "-fail-on", "refused").want(t, exitOK, "Nothing would have been refused")
-	invoke(t, floodLog, "replay", "-fail-on", "refused").want(t, exitFinding, "Signatures")
-	invoke(t, floodLog, "replay", "-fail-on", "resolved").want(t, exitOK)
-	invoke(t, harmful, "replay", "-fail-on", "resolved").want(t, exitFinding, "t00")
-	invoke(t, floodLog, "replay", "-fail-on", "refused", "-conf", scratchFile(t, "watertight example.net")).want(t, exitOK, "not have judged 1,000")
+	peaceful := queryLog(10, "www%d.example.net.", "NOERROR")
+	harmless, harmful := stamped(peaceful+untimed), stamped(untimed+queryLog(30, "t%03d.example.org.", "NOERROR"))
+	invoke(t, harmful, "replay").want(t, exitOK, "Would have refused real names", "1,030 queries", "Incidents")
+	invoke(t, untimed, "replay").want(t, exitOK, "Cannot tell", "200 queries a second were assumed")
+	for _, finding := range []string{"refused", "resolved"} {
+		invoke(t, peaceful+untimed, "replay", "-fail-on", finding).want(t, exitFinding, "Cannot tell")
+		invoke(t, peaceful+untimed, "replay", "-fail-on", finding, "-rate", "100").want(t, exitOK, "Safe to turn on")
+		invoke(t, "www.example.org\n", "replay", "-fail-on", finding, "-rate", "100").want(t, exitFinding, "no response codes")
+		invoke(t, harmful, "replay", "-fail-on", finding).want(t, exitFinding, "t00")
+	}
+	invoke(t, untimed, "replay", "-fail-on", "refused", "-rate", "3000").want(t, exitFinding, "Incidents")
+	invoke(t, harmless, "replay", "-fail-on", "refused").want(t, exitFinding, "Incidents")
+	invoke(t, harmless, "replay", "-fail-on", "refused", "-to", "100ms").want(t, exitOK, "301 queries")
+	invoke(t, harmless, "replay", "-fail-on", "resolved").want(t, exitOK, "Safe to turn on")
+	invoke(t, harmless, "replay", "-fail-on", "refused", "-conf", scratchFile(t, "watertight example.net")).want(t, exitOK, "would not have judged")
+	invoke(t, floodLog, "replay", "-fail-on", "refused", "-conf", scratchFile(t, "watertight example.net")).want(t, exitFinding, "no query is for a protected zone")
 
 	invoke(t, "\x00\x01\x02\xff\xfe binary", "replay").want(t, exitFailure, "unknown format", "pcapng")
 	invoke(t, "", "replay").want(t, exitOK, "no queries")
@@ -61,7 +68,7 @@ func TestReplayExitCodes(t *testing.T) {
 	invoke(t, "", "replay", "missing.pcap").want(t, exitFailure, "missing.pcap")
 	invoke(t, floodLog, "replay", "-conf", scratchFile(t, ". {\nwatertight {\nhold x\n}\n}")).want(t, exitFailure, "file:3", "hold DURATION")
 	invoke(t, floodLog, "replay", "-state", scratchFile(t, "rubbish")).want(t, exitFailure, "damaged")
-	for _, wrong := range []string{"-port=0", "-port=65536", "-rate=0", "-rate=NaN", "-timeout=0", "-n=0", "-block=1", "-fail-on=all", "-fields=x=y"} {
+	for _, wrong := range []string{"-port=0", "-port=65536", "-rate=0", "-rate=NaN", "-timeout=0", "-n=0", "-block=1", "-fail-on=all", "-fields=x=y", "-from=noon", "-to=-1h"} {
 		flag, _, _ := strings.Cut(wrong, "=")
 		invoke(t, floodLog, "replay", wrong).want(t, exitUsage, flag)
 	}

@@ -17,7 +17,7 @@ import (
 
 func init() {
 	commands["top"] = command{
-		summary:  "Rank a recording's zones by distinct names, or one column of CSV or TSV by another",
+		summary:  "Rank a recording's zones and clients by distinct names, or one column of CSV or TSV by another",
 		operands: "FILE...",
 		example:  "watertight top -rho 0.1 yesterday.pcap.gz\n  watertight top -key destination -subkey source flows.csv",
 		define: func(flags *flag.FlagSet) func(context.Context, console, []string) error {

@@ -3,7 +3,7 @@ package main
 import "testing"
 
 func TestTop(t *testing.T) {
-	invoke(t, floodLog, "top").want(t, exitOK, "names", "1,000  example.org.")
+	invoke(t, floodLog, "top").want(t, exitOK, "names", "1,000  example.org.", "client", "1,000  192.0.2.7")
 	invoke(t, floodLog, "top", "-labels", "1", "-rho", "0.1", "-json").want(t, exitOK, `"key": "org."`, `"count": 1000`)
 	const flows = "src,dst\n192.0.2.1,192.0.2.80\n192.0.2.2,192.0.2.80\n"
 	invoke(t, flows, "top", "-key", "dst", "-subkey", "src").want(t, exitOK, "2  192.0.2.80")

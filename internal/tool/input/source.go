@@ -26,7 +26,6 @@ type source struct {
 	previous, latest int64 // times, as recorded
 	ended            int64 // when its last query did, on the clock
 	rising, falling  int64 // steps between them
-	untimed          int64 // queries
 	coarse           int64 // records
 	disordered       bool
 
@@ -65,7 +64,7 @@ func (s *source) add(r *record) {
 		late, s.disordered = behind || p.untimed, s.disordered || behind
 		s.previous, s.latest, p.latest = r.nanos, max(s.latest, r.nanos), max(p.latest, r.nanos)
 	case r.role != answered:
-		s.untimed++
+		s.summary.Untimed++
 		p.untimed = true
 	}
 
@@ -160,10 +159,10 @@ func (s *source) summariseTimes() {
 	switch sum.HasTimes = s.latest != 0; {
 	case !sum.HasTimes:
 		sum.assume("it has no times, so %v queries a second were assumed", p.opts.rate())
-	case s.untimed > max(1, sum.Queries/100):
-		sum.warn(partly, s.untimed, sum.Queries, p.opts.rate())
-	case s.untimed > 0:
-		sum.assume(partly, s.untimed, sum.Queries, p.opts.rate())
+	case sum.Untimed > max(1, sum.Queries/100):
+		sum.warn(partly, sum.Untimed, sum.Queries, p.opts.rate())
+	case sum.Untimed > 0:
+		sum.assume(partly, sum.Untimed, sum.Queries, p.opts.rate())
 	}
 	if s.coarse > sum.Queries/2 {
 		sum.assume("its times are whole seconds, so each second's queries were spread evenly over it")

@@ -37,6 +37,7 @@ type Summary struct {
 	Queries    int64 // Query events, of any opcode
 	Unanswered int64 // those that were lost
 	Local      int64 // those whose answer the server made up, as an ad blocker does
+	Untimed    int64 // those that were played at Options.Rate
 	Start, End time.Time
 
 	HasTimes, HasClients, HasCodes bool

@@ -1,7 +1,6 @@
 package replay
 
 import (
-	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
@@ -15,9 +14,6 @@ import (
 // An allowed zone has no protection at all, so a suggestion needs evidence that a
 // flood would not leave. Failing names are not enough, nor are names that resolve.
 const (
-	minNearTurns     = 3    // it came near more than once
-	minBusyShare     = 0.75 // of the recording
-	maxFailingShare  = 0.8
 	minLookups       = 100
 	minRegularsShare = 0.9 // of a blocklist's refused lookups, from its top ten clients
 )
@@ -99,18 +95,6 @@ func suggest(r *Report, lists blocklists) {
 	for _, sig := range r.Signatures {
 		if zone := blockedBlocklist(sig); zone != "" && lists.has(zone) {
 			add(zone, "a blocklist with few hits: a few clients ask it for reversed addresses")
-		}
-	}
-	for _, z := range r.Zones {
-		// With a tolerance a suspect loses nothing, so allowing it would only cost it its protection.
-		if z.block.cfg.Engine.Tolerance.Rate > 0 || z.nearTurns < minNearTurns || float64(z.busyTurns) < minBusyShare*float64(z.block.turns) {
-			continue
-		}
-		near := fmt.Sprintf("came %.0f%% of the way to a signature", 100*z.Nearness)
-		if lists.has(z.Zone) {
-			add(z.Zone, "a blocklist that "+near)
-		} else if z.Failing <= maxFailingShare && r.hasCodes() {
-			add(z.Zone, "busy throughout with names that resolve, and "+near)
 		}
 	}
 }

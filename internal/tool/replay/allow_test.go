@@ -1,39 +1,20 @@
 package replay
 
-import (
-	"slices"
-	"strings"
-	"testing"
-)
+import "testing"
 
-// bursts is a zone that resolves 10 new names a second, and has 150 misses at once every 15 s.
-func bursts(zone string) []exchange {
-	all := traffic(0, 60, 10, "h%d."+zone, "NOERROR")
-	for second := 12.0; second < 60; second += 15 {
-		all = append(all, traffic(second, second+0.25, 600, "m%d."+zone, "NXDOMAIN")...)
-	}
-	return all
-}
-
-// strict blocks every suspect, so that a zone which is nearly one is worth allowing.
+// strict blocks every suspect.
 const strict = "watertight {\ntolerate 0\n}"
 
-func TestSuggestionsParseAndWork(t *testing.T) {
-	log := logOf(lookups(60, 100, "quiet.example.net.", never), lookups(60, 14, "slow.example.com.", never), bursts("shop.example.info."),
-		traffic(0, 60, 50, "c%d.cdn.example.biz.", "NOERROR"), flood(30, 33, "example.org."))
+func TestABlockedBlocklistIsSuggested(t *testing.T) {
+	log := logOf(lookups(60, 100, "quiet.example.net.", never), traffic(0, 60, 50, "c%d.cdn.example.biz.", "NOERROR"), flood(30, 33, "example.org."))
 	r := mustRun(t, strict, log)
-	var lines []string
-	for _, a := range r.Allow {
-		lines = append(lines, a.Line)
+	if len(r.Allow) != 1 || r.Allow[0].Line != "allow zone quiet.example.net" {
+		t.Fatal(r.Text(10))
 	}
-	slices.Sort(lines)
-	if want := []string{"allow zone quiet.example.net", "allow zone shop.example.info", "allow zone slow.example.com"}; !slices.Equal(lines, want) {
-		t.Fatalf("want %q in:\n%s", want, r.Text(10))
-	}
-
-	after := mustRun(t, ". {\nwatertight {\ntolerate 0\n"+strings.Join(r.allowSection().Code, "\n")+"\n}\n}", log)
+	wantText(t, r, "Worth adding", r.Allow[0].Line, "Incidents")
+	after := mustRun(t, ". {\nwatertight {\ntolerate 0\n"+r.Allow[0].Line+"\n}\n}", log)
 	if len(after.Signatures) != 1 || after.Signatures[0].Zone != "example.org." || len(after.Allow) != 0 {
-		t.Errorf("with those lines:\n%s", after.Text(10))
+		t.Errorf("with that line:\n%s", after.Text(10))
 	}
 }
 
@@ -50,10 +31,8 @@ func TestNoVictimIsSuggested(t *testing.T) {
 		"dressed as lookups":        logOf(botnet),
 		"under the bar":             logOf(traffic(0, 60, 17, "r%d.example.org.", "NXDOMAIN")),
 		"wildcard":                  logOf(traffic(0, 3, 2000, "r%d.example.org.", "NOERROR")),
-		"a busy zone, then flooded": logOf(bursts("example.org."), flood(60, 62, "example.org.")),
-		"flooded, then a busy zone": logOf(bursts("example.org."), flood(0, 1, "shop.example.org.")),
 		"a blocklist, then flooded": logOf(lookups(20, 100, "example.org.", never), flood(10, 20, "example.org.")),
-		"a name that is syntax":     logOf(bursts("{$x}.example.org.")),
+		"a name that is syntax":     logOf(lookups(20, 100, "{$x}.example.org.", never)),
 	} {
 		if r := mustRun(t, strict, log); len(r.Allow) > 0 {
 			t.Errorf("%s:\n%s", name, r.Text(10))

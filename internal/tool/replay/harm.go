@@ -8,7 +8,7 @@ import (
 	"github.com/coredns-watertight/watertight/sketch"
 )
 
-// harm counts the names that resolved and would have been refused. Those under a
+// harm counts the names that exist and would have been refused. Those under a
 // surge are kept apart, since under a wildcard every name of the flood is one of
 // them, and would push out the real names of other zones.
 type harm struct {

@@ -7,7 +7,7 @@ func TestAWildcardFloodDoesNotHideOtherHarm(t *testing.T) {
 	if len(r.ResolvedNames) != maxRows || r.LeftOut.ResolvedNames == 0 || r.ResolvedNames[0].Signature != "example.org." {
 		t.Error(r.Text(10))
 	}
-	wantText(t, r, "more are left out", "has a wildcard")
+	wantText(t, r, "has a wildcard", "more are left out")
 }
 
 func TestANameIsListedOnce(t *testing.T) {

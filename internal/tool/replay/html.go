@@ -18,11 +18,11 @@ var page = template.Must(template.New("report").Funcs(template.FuncMap{"printabl
 // WriteHTML writes the whole report as one page that loads nothing and runs nothing.
 func (r *Report) WriteHTML(w io.Writer) error {
 	return page.Execute(w, struct {
-		Cautions []string
-		Headline string
+		Verdict  Verdict
+		Opening  section
 		Timeline template.HTML // plot escapes its own text
 		Sections []section
-	}{r.cautions(), r.headline(), template.HTML(r.plot()), r.sections(maxRows)})
+	}{r.Verdict, r.opening(), template.HTML(r.plot()), r.sections(maxRows)})
 }
 
 func (r *Report) plot() string {
@@ -42,24 +42,27 @@ func (r *Report) plot() string {
 		axis.Label = units + " after " + r.Start.Format(time.DateTime) + " UTC"
 	}
 
-	series := func(name, color string, count func(Interval) int64) plot.Series {
+	series := func(name, color string, measure int) plot.Series {
 		s := plot.Series{Name: name, Color: color}
-		for i, interval := range r.timeline.intervals {
+		for i, peaks := range r.timeline.peaks {
 			from := time.Duration(i) * r.timeline.step
-			// The last interval is cut short, and a sliver's rate would be noise.
-			length := min(r.timeline.step, max(span-from, r.timeline.step/4))
-			s.Points = append(s.Points, plot.Point{X: x(from + length/2), Y: float64(count(interval)) / length.Seconds()})
+			if i > 0 && span-from < time.Second/2 && peaks[measure] < r.timeline.peaks[i-1][measure] {
+				break // the recording's last moment would look like a fall
+			}
+			s.Points = append(s.Points, plot.Point{X: x(min(from+r.timeline.step/2, span)), Y: float64(peaks[measure])})
 		}
 		return s
 	}
-	panels := []plot.Chart{{Title: "Traffic", X: axis, Y: plot.Axis{Label: "queries a second"}, Spans: r.spans(x), Series: []plot.Series{
-		series("all queries", "#0072b2", func(i Interval) int64 { return i.Queries }),
-		series("would have been refused", "#d55e00", func(i Interval) int64 { return i.Refused }),
-	}}}
-	if r.RefusedResolved > 0 {
-		panels = append(panels, plot.Chart{Title: "Refused, but really resolved", X: axis, Y: panels[0].Y, Spans: panels[0].Spans, Series: []plot.Series{
-			series("", "#000000", func(i Interval) int64 { return i.RefusedResolved }),
-		}})
+	traffic := plot.Chart{Title: "Traffic", X: axis, Y: plot.Axis{Label: "queries a second"}, Spans: r.spans(x), Series: []plot.Series{series("all queries", "#0072b2", allQueries)}}
+	if r.timeline.step > time.Second {
+		traffic.Title += ": the busiest second of each " + r.timeline.step.String()
+	}
+	if r.Refused > 0 {
+		traffic.Series = append(traffic.Series, series("would have been refused", "#d55e00", refusals))
+	}
+	panels := []plot.Chart{traffic}
+	if r.real > 0 {
+		panels = append(panels, plot.Chart{Title: "Real names refused", X: axis, Y: traffic.Y, Spans: traffic.Spans, Series: []plot.Series{series("", "#000000", realRefusals)}})
 	}
 	return plot.SVG(panels...)
 }

@@ -2,8 +2,10 @@ package replay
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -14,26 +16,61 @@ import (
 
 func mustLearn(t *testing.T, text string) (*engine.Learned, *Report) {
 	t.Helper()
-	learned, r, err := Learn(t.Context(), recordingOf(text), DefaultSetup(), false)
+	learned, r, err := Learn(t.Context(), recordingOf(text), DefaultSetup(), Lessons{})
 	if err != nil {
 		t.Fatal(err)
 	}
 	return learned, r
 }
 
-func TestLearnedStateSparesWhatItSaw(t *testing.T) {
-	service, real := traffic(0, 20, 400, "hash%d.av.example.net.", "NXDOMAIN"), lookalikes(1, 3, "example.org.")
-	learned, r := mustLearn(t, logOf(service, real))
-	if len(r.Signatures) != 1 {
-		t.Errorf("a service with no hits looks like a flood, but:\n%s", r.Text(10))
-	}
+// replayAfter replays a log from the state that another teaches.
+func replayAfter(t *testing.T, taught string, trust Lessons, log string) *Report {
+	t.Helper()
+	learned, _, err := Learn(t.Context(), recordingOf(taught), DefaultSetup(), trust)
 	path := filepath.Join(t.TempDir(), "state")
-	if err := state.Save(path, learned); err != nil {
+	if err == nil {
+		err = state.Save(path, learned)
+	}
+	if err != nil {
 		t.Fatal(err)
 	}
-	r, err := Run(t.Context(), recordingOf(logOf(service, real, flood(0, 3, "example.org."))), DefaultSetup(), path)
-	if err != nil || len(r.Signatures) != 1 || r.Signatures[0].Zone != "example.org." || r.RefusedResolved != 0 {
-		t.Errorf("%v:\n%s", err, r.Text(10))
+	r, err := Run(t.Context(), recordingOf(log), DefaultSetup(), path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return r
+}
+
+func TestLearnedStateSparesWhatItSaw(t *testing.T) {
+	service, real := traffic(0, 20, 400, "hash%d.av.example.net.", "NXDOMAIN"), lookalikes(1, 3, "example.org.")
+	r := replayAfter(t, logOf(service, real), Lessons{Blocked: true}, logOf(service, real, flood(0, 3, "example.org.")))
+	if len(r.Signatures) != 1 || r.Signatures[0].Zone != "example.org." || r.RefusedResolved != 0 {
+		t.Error(r.Text(10))
+	}
+}
+
+func TestAFloodIsNotLearned(t *testing.T) {
+	spread := from("192.0.2.66", traffic(0, 12, 3000, "r%d.", "NXDOMAIN"))
+	for i := range spread {
+		spread[i].name += fmt.Sprintf("zone%d.org.", i%20)
+	}
+	for name, log := range map[string]string{
+		"with real names":    harmful("example.org."),
+		"slow to be blocked": logOf(traffic(0, 40, 230, "r%d.example.org.", "NXDOMAIN")),
+		"under a wildcard":   recordsOf(traffic(0, 6, 3000, "r%d.example.org.", "NOERROR")),
+		"spread by a client": logOf(spread),
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			cold, taught := mustRun(t, "", log), replayAfter(t, log, Lessons{}, regexp.MustCompile(`\br(\d)`).ReplaceAllString(log, "s$1"))
+			if cold.Refused == 0 || float64(taught.Refused) < 0.8*float64(cold.Refused) || name == "with real names" && taught.RefusedResolved > 0 {
+				t.Errorf("cold:\n%s\nfrom the state:\n%s", cold.Text(3), taught.Text(3))
+			}
+		})
+	}
+	learned, _ := mustLearn(t, logOf(flood(0, 3, "example.org."), traffic(0, 10, 100, "r%d.example.net.", "NXDOMAIN")))
+	if learned.Zones.Get("example.net.").Failing < 50 || learned.Zones.Get("example.org.").Total() > 0 {
+		t.Errorf("got %v", learned.Zones.All())
 	}
 }
 
@@ -52,7 +89,7 @@ func TestLearnNeedsEvidence(t *testing.T) {
 	coded, blind := logOf(traffic(1, 7, 50, "c%d.example.org.", "NOERROR")), bindLogOf(traffic(7, 12, 50, "b%d.example.net.", ""))
 	recording := Recording{Paths: []string{fileOf(t, lost+coded), fileOf(t, blind), fileOf(t, "listed.example.net")}}
 	for _, trust := range []bool{false, true} {
-		learned, _, err := Learn(t.Context(), recording, DefaultSetup(), trust)
+		learned, _, err := Learn(t.Context(), recording, DefaultSetup(), Lessons{Unanswered: trust})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -65,7 +102,7 @@ func TestLearnNeedsEvidence(t *testing.T) {
 			t.Errorf("got %v", baselines)
 		}
 	}
-	if _, _, err := Learn(t.Context(), recordingOf(blind), DefaultSetup(), false); !errors.Is(err, ErrNoEvidence) {
+	if _, _, err := Learn(t.Context(), recordingOf(blind), DefaultSetup(), Lessons{}); !errors.Is(err, ErrNoEvidence) {
 		t.Errorf("with no responses at all: got %v", err)
 	}
 }
@@ -79,7 +116,7 @@ func TestLearnHasARandomSecret(t *testing.T) {
 }
 
 func TestLearnNeedsOneBlock(t *testing.T) {
-	if _, _, err := Learn(t.Context(), recordingOf("www.example.org"), setupOf(t, blocks), false); err == nil || !strings.Contains(err.Error(), "-block") {
+	if _, _, err := Learn(t.Context(), recordingOf("www.example.org"), setupOf(t, blocks), Lessons{}); err == nil || !strings.Contains(err.Error(), "-block") {
 		t.Errorf("got %v", err)
 	}
 }

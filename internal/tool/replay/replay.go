@@ -10,6 +10,7 @@ import (
 	"github.com/coredns-watertight/watertight/internal/config"
 	"github.com/coredns-watertight/watertight/internal/detect"
 	"github.com/coredns-watertight/watertight/internal/engine"
+	"github.com/coredns-watertight/watertight/internal/incident"
 	"github.com/coredns-watertight/watertight/internal/outcome"
 	"github.com/coredns-watertight/watertight/internal/state"
 	"github.com/coredns-watertight/watertight/internal/tool/input"
@@ -36,7 +37,7 @@ func Run(ctx context.Context, recording Recording, setup *Setup, stateFile strin
 	if p.err != nil {
 		return nil, p.err
 	}
-	return p.finish(summaries), nil
+	return p.finish(summaries, recording.Rate != 0), nil
 }
 
 // player does what the plugin's handler does, and keeps the accounts.
@@ -50,6 +51,8 @@ type player struct {
 	blind       bool // the latest query has no response code
 	codesOnly   bool // it has that, and no answer
 	totals      Totals
+	resolved    int64
+	passedLost  int64 // queries that were not blocked, and got no response
 
 	signatures signatures
 	suspects   suspects
@@ -71,7 +74,6 @@ type block struct {
 	surges  []surge
 	looked  engine.Instant // for suspects
 	unseen  int            // new names since
-	turns   int            // of the window, with any new name in it
 }
 
 // pending is a query that awaits its response.
@@ -79,6 +81,7 @@ type pending struct {
 	block    *block // nil if the outcome is of no use
 	decision engine.Decision
 	refusal  refusal // zero unless the query is counted as refused
+	inSurge  bool    // it is counted as undecided
 	asked    engine.Instant
 }
 
@@ -86,7 +89,7 @@ type pending struct {
 type refusal struct {
 	key    string
 	counts *Counts
-	surge  bool
+	surge  bool // the flood's own names get answers
 }
 
 func newPlayer(setup *Setup, stateFile string) (*player, error) {
@@ -156,8 +159,7 @@ func (p *player) ask(q *pending, e *input.Event) {
 		return
 	}
 	p.totals.Queries++
-	interval := p.timeline.at(q.asked)
-	interval.Queries++
+	p.timeline.count(allQueries, q.asked)
 	owner := p.setup.route(e.Name)
 	if owner == unprotected {
 		p.totals.Outside++
@@ -183,13 +185,14 @@ func (p *player) ask(q *pending, e *input.Event) {
 		p.underSignature(q, p.signatureOn(b, key))
 	default:
 		if at := slices.IndexFunc(b.surges, func(s surge) bool { return s.covers(e.Name, e.Client) }); at >= 0 {
-			b.surges[at].Refused++
+			q.inSurge = true
+			b.surges[at].note(e)
 			p.totals.Undecided++
 		}
 	}
 	if q.refusal.counts != nil {
 		p.totals.Refused++
-		interval.Refused++
+		p.timeline.count(refusals, q.asked)
 	}
 	// No one becomes a suspect with fewer new names, and looking takes a while.
 	if b.unseen++; b.unseen >= b.Config().Threshold && q.asked >= b.looked.Add(engine.TickInterval) {
@@ -204,6 +207,7 @@ func (p *player) underSignature(q *pending, sig *Signature) {
 	}
 	sig.Refused++
 	if !sig.decided {
+		q.inSurge = true
 		p.totals.Undecided++
 		return
 	}
@@ -215,18 +219,38 @@ func (p *player) underSignature(q *pending, sig *Signature) {
 
 func (p *player) settle(q *pending, e *input.Event, now engine.Instant) {
 	p.paths.note(e, now)
-	switch {
-	case !q.decision.Blocked():
+	if e.Outcome == outcome.Resolved {
+		p.resolved++
+	}
+	if !q.decision.Blocked() {
+		if e.Outcome == outcome.Lost {
+			p.passedLost++
+		}
+		if q.decision.New() {
+			p.zones.settle(e.Name, e.Outcome)
+		}
 		q.block.Report(questionOf(e), q.decision, e.Result, now)
-	case q.refusal.counts == nil:
+		return
+	}
+	counts := q.refusal.counts
+	switch {
+	case counts == nil:
+		return
 	case e.Outcome == outcome.Resolved:
 		p.totals.RefusedResolved++
-		q.refusal.counts.RefusedResolved++
-		p.timeline.at(q.asked).RefusedResolved++
-		p.harm.add(e.Name, q.refusal)
+		counts.RefusedResolved++
 	case e.Outcome == outcome.Empty:
 		p.totals.RefusedEmpty++
 	case e.Outcome == outcome.Unknown:
 		p.totals.RefusedUnknown++
+		counts.unknown++
+	}
+	if e.Outcome == outcome.Resolved || e.Outcome == outcome.Empty && !q.refusal.surge {
+		p.totals.real++
+		p.timeline.count(realRefusals, now)
+		p.harm.add(e.Name, q.refusal)
+		if counts.real++; len(counts.realNames) < incident.MaxRealNames && !slices.Contains(counts.realNames, e.Name) {
+			counts.realNames = append(counts.realNames, e.Name)
+		}
 	}
 }

@@ -33,7 +33,7 @@ func TestFlood(t *testing.T) {
 			t.Errorf("got %+v", n)
 		}
 	}
-	wantText(t, r, "3,360 queries", "Names that resolved", "1 t0", "left out", "Signatures", "example.org. 12:00:02", "Busiest", "example.net.")
+	wantText(t, r, "3,360 queries", "Incidents", "example.org. (zone) when 2026-03-04 12:00:02", "Real names that", "1 t0", "left out")
 }
 
 func TestRepeatable(t *testing.T) {
@@ -59,7 +59,7 @@ func TestNoResponseCodesInventNoAttack(t *testing.T) {
 		if r.Refused != 0 || len(r.Signatures) != 0 || len(r.Allow) != 0 || len(r.Surges) != c.surges || (r.Undecided > 0) != (c.surges > 0) {
 			t.Errorf("%s:\n%s", name, r.Text(10))
 		}
-		wantText(t, r, "no response codes", "Replayed", "neither to resolve nor to fail")
+		wantText(t, r, "Cannot tell", "no response codes")
 	}
 }
 
@@ -73,12 +73,15 @@ func popular() []exchange {
 }
 
 func TestAWildcardShowsOnlyInTheAnswers(t *testing.T) {
-	wildcard := traffic(0, 3, 2000, "r%d.example.org.", "NOERROR")
+	wildcard := from("192.0.2.66", traffic(0, 3, 2000, "r%d.example.org.", "NOERROR"))
 	if r := mustRun(t, "", recordsOf(wildcard)); r.Refused < 3000 || r.Undecided > 0 || len(r.Signatures) != 1 || len(r.Surges) > 0 {
 		t.Errorf("with answers:\n%s", r.Text(10))
 	}
 	if r := mustRun(t, "", logOf(wildcard)); r.Refused > 0 || r.Undecided < 3000 || len(r.Surges) != 1 || r.Surges[0].Refused != r.Undecided {
 		t.Errorf("with codes alone:\n%s", r.Text(10))
+	} else {
+		wantEverywhere(t, r, "Surges", "surges", r.Surges[0].Samples[0])
+		wantEverywhere(t, r, "Surges", "surges", "192.0.2.66")
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/coredns-watertight/watertight/internal/config"
+	"github.com/coredns-watertight/watertight/internal/incident"
 	"github.com/coredns-watertight/watertight/internal/tool/input"
 )
 
@@ -15,6 +16,8 @@ const maxRows = 1000
 
 // Report is what a replay found. Its JSON form is documented in docs/replay.md.
 type Report struct {
+	Finding
+	Incidents []incident.Record `json:"incidents"`
 	Totals
 	Start            time.Time       `json:"start,omitzero"`
 	End              time.Time       `json:"end,omitzero"`
@@ -50,9 +53,11 @@ type Totals struct {
 	Slowed int64 `json:"slowed"`
 	// Undecided queries came under a surge, and are not among the refused.
 	Undecided int64 `json:"undecided"`
+
+	real int64 // of the refused: they resolved, or got an empty answer that was not the flood's
 }
 
-// Name is a name that resolved and would have been refused, at least so many times.
+// Name is a name that exists and would have been refused, at least so many times.
 type Name struct {
 	Name      string `json:"name"`
 	Signature string `json:"signature"`
@@ -77,6 +82,8 @@ type Suspect struct {
 	End    time.Time `json:"end"`
 	Names
 	Baseline float64 `json:"baseline"` // new names in a window
+
+	network netip.Prefix // of a client
 }
 
 // Key returns the zone or the client.
@@ -86,6 +93,9 @@ func (s *Suspect) Key() string { return s.Zone + s.Client }
 type Counts struct {
 	Refused         int64 `json:"refused"`
 	RefusedResolved int64 `json:"refused_resolved"`
+
+	real, unknown int64
+	realNames     []string // the first few
 }
 
 // Signature is a suspect that the plugin would have blocked.
@@ -94,9 +104,10 @@ type Signature struct {
 	Ground string `json:"ground,omitempty"`
 	Live   bool   `json:"live"` // when the recording ended; End supposes that the flood ended too
 	Counts
-	Samples []string `json:"samples"`
-	Clients []Client `json:"clients"`
+	Samples []string          `json:"samples"`
+	Clients []incident.Client `json:"clients"`
 
+	peak    float64
 	decided bool // it has met a query with a response code
 }
 
@@ -108,22 +119,12 @@ type SlowedClient struct {
 	Counts
 }
 
-// Client is a client and the share of a flood that it certainly sent.
-type Client struct {
-	Address netip.Addr `json:"address"`
-	Share   float64    `json:"share"`
-}
-
 // Zone is a busy zone, at times when it had no signature.
 type Zone struct {
 	Zone string `json:"zone"`
 	Names
 	Failing  float64 `json:"failing"`  // the share of its new names
 	Nearness float64 `json:"nearness"` // to being a suspect at the nearest, where 1 is there
-
-	block                *block
-	asked, failed        float64 // summed over the turns
-	nearTurns, busyTurns int
 }
 
 // Suggestion is a line for the watertight block.
@@ -136,6 +137,7 @@ type Suggestion struct {
 
 // LeftOut is how many entries, at the least, each list had no room for.
 type LeftOut struct {
+	Incidents        int `json:"incidents"`
 	ResolvedNames    int `json:"resolved_names"`
 	Signatures       int `json:"signatures"`
 	ClientSignatures int `json:"client_signatures"`
@@ -164,12 +166,9 @@ type File struct {
 // IsList reports whether someone wrote the file, which is then no record of traffic.
 func (f *File) IsList() bool { return input.Format(f.Format).IsList() }
 
-// Interval is the queries that arrived in one step of the timeline.
-type Interval struct{ Queries, Refused, RefusedResolved int64 }
-
-func (p *player) finish(summaries []input.Summary) *Report {
+func (p *player) finish(summaries []input.Summary, rateGiven bool) *Report {
 	r := &Report{
-		Totals: p.totals, timeline: p.timeline,
+		Totals: p.totals, timeline: p.timeline, Incidents: []incident.Record{},
 		ResolvedNames: []Name{}, Signatures: []*Signature{}, Surges: []*Signature{}, Zones: []*Zone{}, Allow: []Suggestion{}, Search: []Suggestion{},
 		ClientSignatures: []*Signature{}, SlowedClients: []*SlowedClient{}, Suspects: []*Suspect{},
 	}
@@ -198,6 +197,7 @@ func (p *player) finish(summaries []input.Summary) *Report {
 	p.paths.list(r, p.setup)
 	suggest(r, p.blocklists)
 	r.Notes = p.notes(r)
+	p.judge(r, summaries, rateGiven)
 	return r
 }
 
@@ -206,9 +206,9 @@ func (r *Report) Floods() []*Signature {
 	return slices.SortedStableFunc(slices.Values(slices.Concat(r.Signatures, r.ClientSignatures, r.Surges)), byStart)
 }
 
-// hasCodes reports whether all of the recording says what became of its queries.
-func (r *Report) hasCodes() bool {
-	return !slices.ContainsFunc(r.Files, func(f File) bool { return !f.HasCodes && f.Queries > 0 })
+// blocked returns the floods that are no surges.
+func (r *Report) blocked() []*Signature {
+	return slices.DeleteFunc(r.Floods(), func(sig *Signature) bool { return !sig.decided })
 }
 
 func (r *Report) hasTimes() bool {
@@ -219,8 +219,8 @@ func (r *Report) hasTimes() bool {
 func (p *player) notes(r *Report) []string {
 	notes := append([]string{}, p.setup.notes...)
 	note := func(format string, args ...any) { notes = append(notes, fmt.Sprintf(format, args...)) }
-	if !r.hasCodes() {
-		note("names with no response code were taken neither to resolve nor to fail, so a flood shows only as a surge")
+	if r.RefusedUnknown > 0 {
+		note("the recording has no outcome for %d of the refused queries", r.RefusedUnknown)
 	}
 	if r.Slowed > 0 {
 		note("the recorded upstream went on losing queries; slowing its heaviest clients would have eased that, so a server would refuse fewer")

@@ -11,7 +11,7 @@ func TestJSONListsAreNeverNull(t *testing.T) {
 	if err != nil || json.Unmarshal(text, &fields) != nil || fields["queries"] != 0.0 || fields["refused"] != 0.0 {
 		t.Fatalf("got %s, %v", text, err)
 	}
-	for _, list := range []string{"signatures", "surges", "resolved_names", "zones", "allow", "files", "notes"} {
+	for _, list := range []string{"cures", "doubts", "incidents", "signatures", "surges", "resolved_names", "zones", "allow", "files", "notes"} {
 		if _, ok := fields[list].([]any); !ok {
 			t.Errorf("%s is not a list in %s", list, text)
 		}

@@ -36,6 +36,6 @@ func TestAMadeUpNXDOMAINIsNoRefusal(t *testing.T) {
 	if r.Searched == 0 || r.Searched != r.Refused {
 		t.Error(r.Text(10))
 	}
-	wantText(t, r, "Nothing would have been refused.", "would have got a made-up NXDOMAIN")
-	wantText(t, mustRun(t, corefile, logOf(flood(0, 2, "corp.example."), flood(0, 2, "example.org."))), "would have been refused, and", "more would have got a made-up NXDOMAIN")
+	wantText(t, r, "would have got a made-up NXDOMAIN")
+	wantText(t, mustRun(t, corefile, logOf(flood(0, 2, "corp.example."), flood(0, 2, "example.org."))), "would have been refused,", "would have got a made-up NXDOMAIN")
 }

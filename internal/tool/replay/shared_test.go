@@ -81,7 +81,7 @@ func TestRealTrafficAtTenTimesItsSpeed(t *testing.T) {
 				}
 				p.visit(&faster)
 			})
-			r := p.finish(summaries)
+			r := p.finish(summaries, false)
 			if err != nil || r.Queries == 0 || r.Refused+r.Undecided > 0 || len(r.Floods()) > 0 {
 				t.Errorf("%s at %d times its speed, %v where it has no codes: %v\n%s", path, c.speed, c.blind, err, r.Text(5))
 			}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/coredns-watertight/watertight/internal/dnsname"
 	"github.com/coredns-watertight/watertight/internal/engine"
+	"github.com/coredns-watertight/watertight/internal/incident"
 	"github.com/coredns-watertight/watertight/internal/tally"
 )
 
@@ -31,16 +32,17 @@ func (p *player) noteSignature(b *block, change engine.Event) {
 	sig := p.signatureOn(b, change.Key())
 	sig.observe(change.Suspect, b)
 	if !change.Ended {
-		p.suspects.forget(change.Signature, b)
 		return
 	}
 	delete(b.live, change.Key())
 	sig.Start, sig.End, sig.Ground = change.Start, change.End, string(change.Ground)
-	sig.Samples, sig.Clients = append([]string{}, change.Samples...), []Client{}
+	sig.Samples, sig.Clients = append([]string{}, change.Samples...), []incident.Client{}
 	for _, c := range change.Clients {
-		sig.Clients = append(sig.Clients, Client{c.Client, hundredths(c.Share)})
+		sig.Clients = append(sig.Clients, incident.Client{Address: c.Client, Share: hundredths(c.Share)})
 	}
+	sig.peak = math.Round(sig.Estimate / b.Config().Window.Seconds())
 	p.signatures.add(sig)
+	p.suspects.forget(sig, b)
 	p.zones.forget(sig.Zone, engine.InstantOf(change.End).Add(b.Config().Window))
 }
 
@@ -64,7 +66,7 @@ func (s *signatures) trim() {
 }
 
 func byImportance(a, b *Signature) int {
-	return cmp.Or(cmp.Compare(b.RefusedResolved, a.RefusedResolved), cmp.Compare(b.Refused, a.Refused), byStart(a, b))
+	return cmp.Or(cmp.Compare(b.real, a.real), cmp.Compare(b.Refused, a.Refused), byStart(a, b))
 }
 
 func byStart(a, b *Signature) int {
@@ -87,6 +89,30 @@ func (s *signatures) list(r *Report, last engine.Instant) {
 	}
 	r.LeftOut.Signatures, r.LeftOut.Surges = s.zones-len(r.Signatures), s.surges-len(r.Surges)
 	r.LeftOut.ClientSignatures = s.clients - len(r.ClientSignatures)
+	for _, sig := range r.blocked() {
+		r.Incidents = append(r.Incidents, sig.record())
+	}
+	r.LeftOut.Incidents = r.LeftOut.Signatures + r.LeftOut.ClientSignatures
+}
+
+func (s *Signature) kind() incident.Kind {
+	if s.Client != "" {
+		return incident.OnClient
+	}
+	return incident.OnZone
+}
+
+// record is exact, since a recording has the outcomes of the refused queries too.
+func (s *Signature) record() incident.Record {
+	record := incident.Record{
+		Key: s.Key(), Kind: s.kind(), Cause: s.Cause, BlockedFor: s.Ground, Start: s.Start, PeakRate: s.peak, Refused: uint64(s.Refused),
+		Real:    incident.Estimate(uint64(s.Refused-s.unknown), uint64(s.real), s.realNames, s.unknown == 0),
+		Clients: slices.DeleteFunc(slices.Clone(s.Clients), func(c incident.Client) bool { return c.Share == 0 }), Samples: s.Samples,
+	}
+	if !s.Live {
+		record.End = s.End
+	}
+	return record
 }
 
 // related reports whether either zone lies in the other. A client's zone, "", lies in none.

@@ -10,7 +10,7 @@ func TestTheSignaturesThatMatterAreKept(t *testing.T) {
 	for i := range 5 * maxRows {
 		sig := &Signature{Suspect: Suspect{Start: epoch.Add(time.Duration(i))}, Counts: Counts{Refused: int64(i)}, decided: true}
 		if i == 0 {
-			sig.RefusedResolved = 1
+			sig.real = 1
 		}
 		if all.add(sig); len(all.ended) > 2*maxRows {
 			t.Fatalf("holds %d", len(all.ended))

@@ -9,6 +9,9 @@ import (
 	"github.com/coredns-watertight/watertight/internal/engine"
 )
 
+// noClient stands for the clients of a recording that has no addresses.
+const noClient = "unknown"
+
 // slowed keeps the first clients that were held to a share of the upstream.
 type slowed struct {
 	clients map[string]*SlowedClient
@@ -17,9 +20,11 @@ type slowed struct {
 
 // note counts a query that was over its client's share.
 func (s *slowed) note(address netip.Addr, now engine.Instant) *SlowedClient {
-	key := address.String()
+	key := noClient
 	if address.Is6() {
 		key = netip.PrefixFrom(address, 64).Masked().String()
+	} else if address.IsValid() {
+		key = address.String()
 	}
 	c := s.clients[key]
 	if c == nil {

@@ -10,6 +10,9 @@ import (
 	"github.com/coredns-watertight/watertight/internal/detect"
 	"github.com/coredns-watertight/watertight/internal/dnsname"
 	"github.com/coredns-watertight/watertight/internal/engine"
+	"github.com/coredns-watertight/watertight/internal/incident"
+	"github.com/coredns-watertight/watertight/internal/tool/input"
+	"github.com/coredns-watertight/watertight/sketch"
 )
 
 // suspects keeps one entry for each zone or client that was a suspect without being blocked.
@@ -22,7 +25,21 @@ type suspects struct {
 // show what they were answered. A server would have seen that, and might have blocked it.
 type surge struct {
 	*Signature
-	network netip.Prefix // of a client
+	senders *sketch.SpaceSaving[netip.Addr]
+}
+
+const (
+	surgeSamples = 5
+	surgeSenders = 32 // that are counted, of which the heaviest third are listed
+)
+
+func (s surge) note(e *input.Event) {
+	if s.Refused++; len(s.Samples) < surgeSamples {
+		s.Samples = append(s.Samples, e.Name)
+	}
+	if e.Client.IsValid() {
+		s.senders.Add(e.Client, 1)
+	}
 }
 
 func (s surge) covers(name string, client netip.Addr) bool {
@@ -32,7 +49,7 @@ func (s surge) covers(name string, client netip.Addr) bool {
 // observe takes the engine's latest word on a suspect.
 func (s *Suspect) observe(latest engine.Suspect, b *block) {
 	if s.Zone = latest.Zone; latest.Client.IsValid() {
-		s.Client = latest.Key()
+		s.Client, s.network = latest.Key(), latest.Client
 	}
 	if latest.Names.Estimate >= s.Estimate {
 		s.Cause, s.Area, s.Names = string(latest.Cause), latest.Area.String(), namesOf(latest.Names)
@@ -50,7 +67,8 @@ func (p *player) lookForSuspects(b *block, now engine.Instant) {
 		case at >= 0:
 			surges, b.surges = append(surges, b.surges[at]), slices.Delete(b.surges, at, at+1)
 		case latest.Cause == detect.Surge && (p.blind || p.codesOnly):
-			surges = append(surges, surge{&Signature{Suspect: Suspect{Start: now.Time()}, Samples: []string{}, Clients: []Client{}}, latest.Client})
+			sig := &Signature{Suspect: Suspect{Start: now.Time()}, Clients: []incident.Client{}}
+			surges = append(surges, surge{sig, sketch.NewSpaceSaving[netip.Addr](surgeSenders)})
 		default:
 			p.suspects.add(latest, b, now)
 			continue
@@ -86,7 +104,13 @@ func (p *player) suspectsOf(b *block) []engine.Suspect {
 func (p *player) endSurges(b *block, now engine.Instant) {
 	for _, s := range b.surges {
 		if s.Refused > 0 { // or else it was over before it was seen
+			for _, c := range s.senders.Top(surgeSenders / 3) {
+				if share := hundredths(float64(c.Count-c.Error) / float64(s.Refused)); share > 0 {
+					s.Clients = append(s.Clients, incident.Client{Address: c.Key, Share: share})
+				}
+			}
 			p.signatures.add(s.Signature)
+			p.suspects.forget(s.Signature, b)
 			p.zones.forget(s.Zone, now.Add(b.Config().Window))
 		}
 	}
@@ -108,11 +132,13 @@ func (s *suspects) add(latest engine.Suspect, b *block, now engine.Instant) {
 	}
 }
 
-// forget drops the suspects that were only the first moments of a flood which is now blocked.
-func (s *suspects) forget(blocked engine.Signature, b *block) {
-	since := blocked.Start.Add(-b.Config().Window)
+// forget drops the suspects that were a flood which has ended: its first moments,
+// the zones around it, and the clients that sent it.
+func (s *suspects) forget(flood *Signature, b *block) {
+	since := flood.Start.Add(-b.Config().Window)
 	maps.DeleteFunc(s.seen, func(key string, suspect *Suspect) bool {
-		return suspect.Start.After(since) && (key == blocked.Key() || related(suspect.Zone, blocked.Zone))
+		sent := func(c incident.Client) bool { return suspect.network.Contains(c.Address) }
+		return suspect.End.After(since) && (key == flood.Key() || related(suspect.Zone, flood.Zone) || slices.ContainsFunc(flood.Clients, sent))
 	})
 }
 

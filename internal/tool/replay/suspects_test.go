@@ -37,7 +37,7 @@ func TestASlowFloodIsOnlyASuspect(t *testing.T) {
 	if r.Refused+r.Undecided > 0 || len(r.Floods()) > 0 || len(r.Suspects) != 1 || len(r.Allow) > 0 {
 		t.Fatal(r.Text(10))
 	}
-	wantText(t, r, "Nothing would have been refused. 1 suspect would only have been reported")
+	wantText(t, r, "Safe to turn on", "Nothing would have been refused")
 	wantEverywhere(t, r, "Suspects: reported", "suspects", "example.org.")
 
 	for _, option := range []string{"tolerate 0", "threshold 200", "tolerate 20 300"} {
@@ -45,7 +45,7 @@ func TestASlowFloodIsOnlyASuspect(t *testing.T) {
 		if r := mustRun(t, corefile, log); r.Refused < 1000 || len(r.Signatures) != 1 || len(r.Suspects) > 0 {
 			t.Errorf("%s:\n%s", option, r.Text(10))
 		}
-		if _, r, err := Learn(t.Context(), recordingOf(log), setupOf(t, corefile), false); err != nil || len(r.Signatures) != 1 {
+		if _, r, err := Learn(t.Context(), recordingOf(log), setupOf(t, corefile), Lessons{}); err != nil || len(r.Signatures) != 1 {
 			t.Errorf("learning with %s: %v", option, err)
 		}
 	}
@@ -56,7 +56,7 @@ func TestAFloodingClient(t *testing.T) {
 	if r.Refused < 1500 || len(r.Signatures) > 0 || len(r.ClientSignatures) != 1 || r.ClientSignatures[0].Refused != r.Refused {
 		t.Fatal(r.Text(10))
 	}
-	wantEverywhere(t, r, "Clients that would have been blocked", "client_signatures", "2001:db8::/64")
+	wantEverywhere(t, r, "Incidents", "client_signatures", "2001:db8::/64")
 }
 
 func TestASlowedClient(t *testing.T) {
@@ -100,11 +100,12 @@ func TestAnyOrderGivesTheSameReport(t *testing.T) {
 	}
 }
 
-func TestWarningsComeFirst(t *testing.T) {
-	r := mustRun(t, "", "www.example.org")
-	wantText(t, r, "Warning: standard input: it has no response codes", "it has no times", "Replayed 1 query")
-	var page strings.Builder
-	if err := r.WriteHTML(&page); err != nil || !strings.Contains(strings.Split(page.String(), "Replayed")[0], "no response codes") {
-		t.Errorf("%v: %s", err, &page)
+func TestWarningsFollowTheVerdict(t *testing.T) {
+	r, err := Run(t.Context(), recordingOf(logOf(peace(5))+corednsCutShort), DefaultSetup(), "")
+	if err != nil {
+		t.Fatal(err)
 	}
+	wantText(t, r, "Safe to turn on", "Warning: standard input: 1 line could not be read", "What was read")
 }
+
+const corednsCutShort = `[INFO] 192.0.2.7:4000 - 1 "A IN www.exa`

@@ -7,21 +7,24 @@ import (
 	"github.com/coredns-watertight/watertight/internal/engine"
 )
 
-func TestTimelineIsBoundedAndLosesNothing(t *testing.T) {
+func TestADaysTimelineIsBoundedAndKeepsThePeaks(t *testing.T) {
 	start := engine.InstantOf(epoch)
 	line := newTimeline(start)
-	for second := range time.Duration(4096) {
-		interval := line.at(start.Add(second * time.Second))
-		interval.Queries += 3
-		interval.Refused += 2
-		interval.RefusedResolved++
+	for second := range time.Duration(86_400) {
+		rate := time.Duration(2)
+		if second == 1000 {
+			rate = 900
+		}
+		for i := range rate {
+			line.count(allQueries, start.Add(second*time.Second+i*time.Second/rate))
+		}
 	}
-	if len(line.intervals) != maxIntervals || line.step != 8*time.Second {
-		t.Fatalf("%d intervals of %v", len(line.intervals), line.step)
+	if len(line.peaks) > maxIntervals || line.step != 256*time.Second {
+		t.Fatalf("%d intervals of %v", len(line.peaks), line.step)
 	}
-	for i, interval := range line.intervals {
-		if interval != (Interval{24, 16, 8}) {
-			t.Fatalf("interval %d is %+v", i, interval)
+	for i, peaks := range line.peaks {
+		if want := map[bool]int64{true: 900, false: 2}[i == 1000/256]; peaks != [measures]int64{allQueries: want} {
+			t.Fatalf("interval %d has %v", i, peaks)
 		}
 	}
 }

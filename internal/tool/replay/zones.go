@@ -7,11 +7,13 @@ import (
 
 	"github.com/coredns-watertight/watertight/internal/dnsname"
 	"github.com/coredns-watertight/watertight/internal/engine"
+	"github.com/coredns-watertight/watertight/internal/outcome"
 )
 
 const (
 	sampledZones = 64 // at each turn of the window
 	listedZones  = 100
+	maxOutcomes  = 8 * maxRows
 
 	// nearBar is the nearness from which a zone is worth the operator's attention.
 	nearBar = 0.5
@@ -20,12 +22,33 @@ const (
 // zones follows the busiest zones that have no signature.
 type zones struct {
 	seen map[string]*Zone
+	// outcomes has those of the zones in seen, and of others while there is room. The engine's
+	// own counts will not do: a query is known to be lost only when its window has passed.
+	outcomes map[string]*outcomes
 	// blocked holds the zones whose signatures have ended, until their floods have left the window.
 	blocked map[string]engine.Instant
 }
 
+type outcomes struct{ all, failed float64 }
+
 func newZones() zones {
-	return zones{seen: make(map[string]*Zone), blocked: make(map[string]engine.Instant)}
+	return zones{seen: make(map[string]*Zone), outcomes: make(map[string]*outcomes), blocked: make(map[string]engine.Instant)}
+}
+
+// settle counts what became of a new name.
+func (z *zones) settle(name string, result outcome.Outcome) {
+	for zone := dnsname.Parent(name); zone != dnsname.Root && result != outcome.Unknown; zone = dnsname.Parent(zone) {
+		counts := z.outcomes[zone]
+		if counts == nil && len(z.outcomes) >= maxOutcomes {
+			continue
+		} else if counts == nil {
+			counts = new(outcomes)
+			z.outcomes[zone] = counts
+		}
+		if counts.all++; result != outcome.Resolved && result != outcome.Empty {
+			counts.failed++
+		}
+	}
 }
 
 func (z *zones) sample(b *block, now engine.Instant) {
@@ -34,36 +57,27 @@ func (z *zones) sample(b *block, now engine.Instant) {
 	for _, s := range b.surges {
 		flooded = append(flooded, s.Zone)
 	}
-	loads, cfg := b.Heaviest(sampledZones), b.Config()
-	if len(loads) > 0 {
-		b.turns++
-	}
-	for _, load := range loads {
+	for _, load := range b.Heaviest(sampledZones) {
 		if slices.ContainsFunc(flooded, func(zone string) bool { return related(zone, load.Zone) }) {
 			continue
 		}
 		zone := z.seen[load.Zone]
 		if zone == nil {
-			zone = &Zone{Zone: load.Zone, block: b}
+			zone = &Zone{Zone: load.Zone}
 			z.seen[load.Zone] = zone
 		}
 		if load.Names.Estimate > zone.Estimate {
 			zone.Names = namesOf(load.Names)
 		}
-		zone.asked += load.Names.Estimate
-		zone.failed += load.Failing.Estimate
 		zone.Nearness = max(zone.Nearness, hundredths(min(1, load.Nearness)))
-		if load.Nearness >= nearBar {
-			zone.nearTurns++
-		}
-		if load.Names.Estimate >= float64(cfg.Threshold)/4 {
-			zone.busyTurns++
-		}
 	}
 	if len(z.seen) > 2*maxRows {
 		for _, zone := range z.ranked()[maxRows:] {
 			delete(z.seen, zone.Zone)
 		}
+	}
+	if len(z.outcomes) > maxOutcomes/2 {
+		maps.DeleteFunc(z.outcomes, func(zone string, _ *outcomes) bool { return z.seen[zone] == nil })
 	}
 }
 
@@ -103,7 +117,9 @@ func (z *zones) list(r *Report) {
 		case len(r.Zones) == listedZones:
 			r.LeftOut.Zones++
 		default:
-			zone.Failing = hundredths(min(1, zone.failed/max(1, zone.asked)))
+			if counts := z.outcomes[zone.Zone]; counts != nil {
+				zone.Failing = hundredths(counts.failed / counts.all)
+			}
 			r.Zones = append(r.Zones, zone)
 		}
 	}

@@ -1,7 +1,10 @@
 package replay
 
 import (
+	"encoding/json"
 	"fmt"
+	"slices"
+	"strings"
 	"testing"
 )
 
@@ -23,6 +26,19 @@ func TestBusiestZones(t *testing.T) {
 	for _, name := range names {
 		if related(name, "example.org.") {
 			t.Errorf("%s was flooded", name)
+		}
+	}
+}
+
+func TestAZoneThatIsNeverAnsweredFails(t *testing.T) {
+	for _, seconds := range []float64{2, 30} {
+		lost := traffic(0, seconds, 10, "r%d.example.org.", "")
+		for _, text := range []string{recordsOf(peace(40), lost), strings.ReplaceAll(logOf(peace(40), lost), `"  qr,rd 114`, `" - - 0`)} {
+			r := mustRun(t, "", text)
+			if at := slices.IndexFunc(r.Zones, func(z *Zone) bool { return z.Zone == "example.org." }); at < 0 || r.Zones[at].Failing < 0.95 {
+				encoded, _ := json.Marshal(r.Zones)
+				t.Errorf("for %v s: got %s", seconds, encoded)
+			}
 		}
 	}
 }

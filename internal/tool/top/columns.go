@@ -57,7 +57,7 @@ func Columns(ctx context.Context, paths []string, opts input.Options, size Size,
 	if err != nil {
 		return nil, err
 	}
-	r.list(counts.Top(counts.Len()), n)
+	r.Keys, r.LeftOut = list(counts.Top(counts.Len()), n)
 	return r, nil
 }
 

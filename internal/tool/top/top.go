@@ -1,11 +1,10 @@
-// Package top ranks the keys of a stream by their distinct subkeys: the zones of
-// a DNS recording, or one column of a table by another.
+// Package top ranks the keys of a stream by their distinct subkeys: the zones and
+// clients of a DNS recording, or one column of a table by another.
 package top
 
 import (
 	"fmt"
 	"math"
-	"strings"
 
 	"github.com/coredns-watertight/watertight/internal/tool/terminal"
 	"github.com/coredns-watertight/watertight/sketch"
@@ -33,6 +32,9 @@ type Ranking struct {
 	Rho     float64 `json:"rho"`
 	Keys    []Key   `json:"keys"`
 	LeftOut int     `json:"left_out"` // keys, at the least
+	// Clients ranks a recording's clients by the same measure.
+	Clients        []Key `json:"clients,omitempty"`
+	ClientsLeftOut int   `json:"clients_left_out,omitempty"`
 	// Assumptions and Warnings are sentences that start with a file's name.
 	Assumptions []string `json:"assumptions"`
 	Warnings    []string `json:"warnings"`
@@ -54,16 +56,25 @@ func newRanking(size Size, key, subkeys, records string) *Ranking {
 	return &Ranking{Rho: size.Rho, Keys: []Key{}, Assumptions: []string{}, Warnings: []string{}, key: key, subkeys: subkeys, records: records}
 }
 
-// list takes the first n of the estimates, which are heaviest first.
-func (r *Ranking) list(estimates []sketch.Estimate, n int) {
-	r.LeftOut = max(0, len(estimates)-n)
-	for _, e := range estimates[:len(estimates)-r.LeftOut] {
-		r.Keys = append(r.Keys, Key{e.Key, math.Round(e.Weight), math.Floor(e.Low), math.Ceil(e.High), math.Round(e.Distinct), int64(e.Count)})
+// list returns the first n of the estimates, which are heaviest first.
+func list(estimates []sketch.Estimate, n int) (keys []Key, leftOut int) {
+	keys, leftOut = []Key{}, max(0, len(estimates)-n)
+	for _, e := range estimates[:len(estimates)-leftOut] {
+		keys = append(keys, Key{e.Key, math.Round(e.Weight), math.Floor(e.Low), math.Ceil(e.High), math.Round(e.Distinct), int64(e.Count)})
 	}
+	return keys, leftOut
 }
 
-// Text returns the keys as a table for a terminal.
+// Text returns the keys, and any clients, as tables for a terminal.
 func (r *Ranking) Text() string {
+	text := r.table(r.key, r.Keys, r.LeftOut)
+	if len(r.Clients) > 0 {
+		text += "\n" + r.table("client", r.Clients, r.ClientsLeftOut)
+	}
+	return text + fmt.Sprintf("Read %s %s. Low and high are a 95%% interval.\n", terminal.Number(r.Records), r.records)
+}
+
+func (r *Ranking) table(heading string, keys []Key, leftOut int) string {
 	number := func(x float64) string { return terminal.Number(int64(x)) }
 	titles := []string{r.subkeys, "low", "high", r.records}
 	if r.Rho > 0 {
@@ -74,7 +85,7 @@ func (r *Ranking) Text() string {
 		columns = append(columns, terminal.Column{Title: title, Numeric: true})
 	}
 	var rows [][]string
-	for _, k := range r.Keys {
+	for _, k := range keys {
 		row := []string{number(k.Weight), number(k.Low), number(k.High)}
 		if r.Rho > 0 {
 			row = append(row, number(k.Distinct))
@@ -82,11 +93,9 @@ func (r *Ranking) Text() string {
 		rows = append(rows, append(row, terminal.Number(k.Count), k.Key))
 	}
 
-	var text strings.Builder
-	text.WriteString(terminal.Table(append(columns, terminal.Column{Title: r.key}), rows))
-	fmt.Fprintf(&text, "Read %s %s. Low and high are a 95%% interval.", terminal.Number(r.Records), r.records)
-	if r.LeftOut > 0 {
-		fmt.Fprintf(&text, " Keys left out: at least %s.", terminal.Number(r.LeftOut))
+	text := terminal.Table(append(columns, terminal.Column{Title: heading}), rows)
+	if leftOut > 0 {
+		text += fmt.Sprintf("  Left out: at least %s.\n", terminal.Number(leftOut))
 	}
-	return text.String() + "\n"
+	return text
 }

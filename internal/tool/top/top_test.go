@@ -37,7 +37,7 @@ func TestTextIsCutAndHarmless(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if text := r.Text(); strings.Contains(text, "\x1b") || !strings.Contains(text, `2  \x1b[2j`) || !strings.Contains(text, "Keys left out: at least 1.") {
+	if text := r.Text(); strings.Contains(text, "\x1b") || !strings.Contains(text, `2  \x1b[2j`) || !strings.Contains(text, "Left out: at least 1.") {
 		t.Errorf("got:\n%s", text)
 	}
 }

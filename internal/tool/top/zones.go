@@ -20,7 +20,7 @@ const (
 	dominantShare = 0.8
 )
 
-// Zones returns the n zones of a recording with the most distinct names. If labels
+// Zones returns the n zones, and the n clients, of a recording with the most distinct names. If labels
 // is not 0, a name's zone is its last so many labels. Otherwise it is the
 // registered domain, or a narrower zone that holds most of that one's names.
 func Zones(ctx context.Context, paths []string, opts input.Options, size Size, labels, n int) (*Ranking, error) {
@@ -28,13 +28,22 @@ func Zones(ctx context.Context, paths []string, opts input.Options, size Size, l
 	if err != nil {
 		return nil, err
 	}
+	// Each name is counted under several zones and one client, so the clients need less room.
+	clients, err := Size{max(size.Keys/4, min(size.Keys, n)), size.Buckets, size.Rho}.newSketch()
+	if err != nil {
+		return nil, err
+	}
+	var address []byte
 	r := newRanking(size, "zone", "names", "queries")
 	opts.Rate = input.DefaultRate // times play no part, so one that cannot be read is no error
 	summaries, err := input.Read(ctx, paths, opts, func(e *input.Event) {
 		if e.Kind != input.Query || e.Opcode != dns.OpcodeQuery {
 			return
 		}
-		r.Records++
+		if r.Records++; e.Client.IsValid() {
+			address = e.Client.AppendTo(address[:0])
+			clients.Add(string(address), e.Name)
+		}
 		if labels > 0 {
 			counts.Add(lastLabels(e.Name, labels), e.Name)
 			return
@@ -59,7 +68,8 @@ func Zones(ctx context.Context, paths []string, opts input.Options, size Size, l
 	if labels == 0 {
 		estimates = narrowest(estimates)
 	}
-	r.list(estimates, n)
+	r.Keys, r.LeftOut = list(estimates, n)
+	r.Clients, r.ClientsLeftOut = list(clients.Top(clients.Len()), n)
 	return r, nil
 }
 
