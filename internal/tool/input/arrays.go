@@ -13,8 +13,6 @@ func (t *textReader) holdsSeveral(v verdict) bool {
 	level := &t.levels[0]
 	holder := level.values.keys[nameField]
 	switch {
-	case t.inArray && t.arrays == 0:
-		return true
 	case v == foreign:
 		return !t.chosen() || t.inArray
 	case v == ignored:
@@ -42,6 +40,7 @@ func (t *textReader) readElements(line numberedLine) verdict {
 		if inner := t.named.within(path); inner != nil && value.IsArray() {
 			t.named = inner
 			clear(t.keys)
+			t.levels = [maxWrappers]level{}
 		}
 		if t.key([]byte(path)).means(answerField) {
 			return

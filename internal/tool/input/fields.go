@@ -48,7 +48,7 @@ var fieldTable = [fieldCount]struct{ name, keys string }{
 	typeField:       {"type", "qtype qtypename querytype questiontype rrtype queriesrrtype dnsqrytype recordtype qt (type)"},
 	classField:      {"class", "qclass queryclass questionclass qc class"},
 	codeField:       {"code", "rcodename rcode responsecodename responsecode dnsflagsrcode returncode replycode (code) (status) (result) (response) (reply)"},
-	answerField:     {"answer", "answersrdata answersdata answers rdata answer groupedcname groupeda groupedaaaa dnscname dnsa dnsaaaa"},
+	answerField:     {"answer", "answersrdata answersdata answers rdata answer groupedcname groupeda groupedaaaa"},
 	directionField:  {"direction", "dnsflagsresponse (qr) (isresponse) (dnstapoperation) (direction) (messagetype) (type)"},
 	dateField:       {"", "date day"},
 	portField:       {"port", "clientport remoteport srcport sourceport idorigp networkqueryport udpsrcport tcpsrcport port"},

@@ -34,7 +34,7 @@ func oneObjectALine(text io.Reader) (io.Reader, bool) {
 
 // objectLines also cuts an object with a long array into several, each with the keys that lead to a part of it.
 type objectLines struct {
-	text            *bufio.Reader
+	text            io.Reader
 	out             []byte
 	open            []bracket // outermost first
 	quoted, escaped bool
@@ -49,18 +49,34 @@ type bracket struct {
 }
 
 func (o *objectLines) Read(p []byte) (int, error) {
-	for len(o.out) < len(p) {
-		c, err := o.text.ReadByte()
-		if err != nil && len(o.out) == 0 {
+	for len(o.out) == 0 {
+		n, err := o.text.Read(p)
+		if n == 0 {
 			return 0, err
-		} else if err != nil {
-			break // it comes again
 		}
-		o.take(c)
+		for text := p[:n]; len(text) > 0; text = text[1:] {
+			if plain := o.plain(text); plain > 0 {
+				text = text[plain-1:]
+			} else {
+				o.take(text[0])
+			}
+		}
 	}
 	n := copy(p, o.out)
 	o.out = o.out[:copy(o.out, o.out[n:])]
 	return n, nil
+}
+
+// plain copies the start of text that is within a string and means nothing to JSON, and returns its length.
+func (o *objectLines) plain(text []byte) (n int) {
+	if !o.quoted || o.escaped || len(o.open) == 0 {
+		return 0
+	}
+	for n < len(text) && text[n] != '"' && text[n] != '\\' && text[n] != '\n' {
+		n++
+	}
+	o.out, o.key, o.size = append(o.out, text[:n]...), append(o.key[:min(len(o.key), maxPath)], text[:n]...), o.size+n
+	return n
 }
 
 // take turns what lies between objects into blank lines, so that the limit on those holds for it.

@@ -25,10 +25,7 @@ type structured struct {
 	named  Fields // the operator's, within the arrays that have been opened
 	keys   map[string]*key
 	path   []byte
-	levels [maxWrappers]struct {
-		cells  []cell
-		values values
-	}
+	levels [maxWrappers]level
 
 	columns   []*key // of the header
 	delimiter byte   // 0 if the text is no table
@@ -45,6 +42,12 @@ type structured struct {
 	arrays     int   // that are open
 	hasAnswers bool
 	seen       []string // the keys of the first record, for an error
+}
+
+// level is the last record at one depth of wrappers.
+type level struct {
+	cells  []cell
+	values values
 }
 
 func (t *textReader) key(path []byte) *key {
@@ -68,7 +71,16 @@ func cutObject(line string) (prefix, object string) {
 }
 
 func (t *textReader) readObject(object string, outer stamp, depth int) verdict {
-	if depth == maxWrappers || !gjson.Valid(object) {
+	outermost := depth == 0 && t.arrays == 0
+	switch {
+	case outermost && t.inArray && strings.Contains(object, "["):
+		return several // each is checked by itself, so a damaged one costs no other
+	case depth == maxWrappers:
+		return damaged
+	case !gjson.Valid(object):
+		if outermost && !t.chosen() {
+			t.readElements(numberedLine{text: object}) // for their votes
+		}
 		return damaged
 	}
 	level := &t.levels[depth]
@@ -86,11 +98,11 @@ func (t *textReader) readObject(object string, outer stamp, depth int) verdict {
 func (t *textReader) flatten(cells []cell, value gjson.Result, nesting int) []cell {
 	switch {
 	case value.Type == gjson.String:
-		return append(cells, cell{t.key(t.path), strings.TrimSpace(value.Str)})
+		return t.appendCell(cells, strings.TrimSpace(value.Str))
 	case value.Type == gjson.Null || value.Raw == "[]":
-		return append(cells, cell{t.key(t.path), ""})
+		return t.appendCell(cells, "")
 	case value.Type != gjson.JSON:
-		return append(cells, cell{t.key(t.path), value.Raw})
+		return t.appendCell(cells, value.Raw)
 	case nesting == maxNesting:
 		return cells
 	}
@@ -112,6 +124,16 @@ func (t *textReader) flatten(cells []cell, value gjson.Result, nesting int) []ce
 		}
 	}
 	return cells
+}
+
+// appendCell spares a lookup where the last record had the same key in the same place.
+func (t *textReader) appendCell(cells []cell, text string) []cell {
+	if n := len(cells); n < cap(cells) {
+		if k := cells[:n+1][n].key; k != nil && k.path == string(t.path) {
+			return append(cells, cell{k, text})
+		}
+	}
+	return append(cells, cell{t.key(t.path), text})
 }
 
 // tryHeader takes a line for a table's header if it names a field that a list

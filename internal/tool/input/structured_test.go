@@ -93,7 +93,7 @@ var recordTests = []struct{ title, fields, text, want string }{
 	},
 	{
 		"the responses among the packets", "",
-		"frame.time_epoch,ip.src,ip.dst,dns.qry.name,dns.flags.rcode\n1777622400.25,::53,::1,a.example,3", "::1 None a.example. absent",
+		"frame.time_epoch,ip.src,ip.dst,dns.qry.name,dns.flags.rcode\n1777622400.25,::53,::1,<Root>,3", "::1 None . absent",
 	},
 	{
 		"rows with numbers of their own", "",
@@ -235,6 +235,15 @@ func TestRecordsInAnArrayUnderAnyKey(t *testing.T) {
 					t.Errorf("%d times %d in %s: got %+v, %v", pages, count, test.envelope, got.Summary, got.err)
 				}
 			}
+		}
+	}
+}
+
+func TestADamagedElementCostsNoOther(t *testing.T) {
+	const good = `{"qname":"a.example","took":1}`
+	for _, rest := range []string{`{"qname":"b.exa`, `{"qname":"b.example","took":NaN}]}`} {
+		if got := play(t, `{"all":[`+good+","+good+","+rest); got.Queries != 2 || got.Unreadable != 1 {
+			t.Errorf("%s: got %+v, %v", rest, got.Summary, got.err)
 		}
 	}
 }

@@ -149,6 +149,9 @@ func (v *values) fill(r *record, serverPort uint16) verdict {
 		slices.Contains(otherPorts, text[serverPortField]) && text[serverPortField] != strconv.Itoa(int(serverPort)) {
 		return ignored
 	}
+	if text[nameField] == "<Root>" { // tshark's word
+		text[nameField] = "."
+	}
 	if !r.setName(text[nameField]) {
 		return damaged
 	}

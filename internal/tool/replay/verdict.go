@@ -84,7 +84,7 @@ func (p *player) judge(r *Report, files []input.Summary, rateGiven bool) {
 
 // cures has the line that keeps all protection first.
 func (r *Report) cures() []Suggestion {
-	cures := []Suggestion{{Line: "known real-names.txt", Why: "a list of the real names, or their zone file: they pass, and a flood is still blocked"}}
+	cures := []Suggestion{{Line: "known real-names.txt", Why: "a list of them, or their zone file; floods are still blocked"}}
 	add := func(line, why string) {
 		if !slices.ContainsFunc(cures, func(s Suggestion) bool { return s.Line == line }) {
 			cures = append(cures, Suggestion{Line: line, Why: why})
