@@ -33,6 +33,9 @@ func (t *textReader) vote() {
 	if t.record.qtype != 0 || t.record.role != codeless && t.record.Outcome != 0 {
 		votes = plainVotes
 	}
+	if t.delimiter != 0 { // a row agrees with its header, which is a second line already
+		votes = quorum
+	}
 	t.found.inArray = t.arrays > 0
 	at := slices.Index(e.candidates, t.found)
 	if at < 0 {
@@ -62,10 +65,10 @@ func (t *textReader) choose(c choice) {
 
 func (t *textReader) chosen() bool { return t.format != "" }
 
-// dropHeld gives up on the lines that wait, since what follows is not their kind.
+// dropHeld counts the lines that wait and have no vote, such as the titles above a table.
 func (t *textReader) dropHeld() {
-	for _, line := range t.election.held {
+	t.election.held = slices.DeleteFunc(t.election.held, func(line numberedLine) bool {
 		t.account(line, line.verdict)
-	}
-	t.election = election{}
+		return line.verdict != parsed
+	})
 }

@@ -49,7 +49,7 @@ var fieldTable = [fieldCount]struct{ name, keys string }{
 	classField:      {"class", "qclass queryclass questionclass qc class"},
 	codeField:       {"code", "rcodename rcode responsecodename responsecode dnsflagsrcode returncode replycode (code) (status) (result) (response) (reply)"},
 	answerField:     {"answer", "answersrdata answersdata answers rdata answer groupedcname groupeda groupedaaaa"},
-	directionField:  {"direction", "dnsflagsresponse (qr) (isresponse) (dnstapoperation) (direction) (messagetype) (type)"},
+	directionField:  {"direction", "dnsflagsresponse qr isresponse (dnstapoperation) (direction) (messagetype) (type)"},
 	dateField:       {"", "date day"},
 	portField:       {"port", "clientport remoteport srcport sourceport idorigp networkqueryport udpsrcport tcpsrcport port"},
 	idField:         {"", "transid transactionid dnsid"},

@@ -8,7 +8,10 @@ import (
 
 // noteFields remembers where a query's fields came from, and which of them were of use.
 func (t *textReader) noteFields(v *values) {
-	for f, k := range v.keys {
+	if v.text[directionField] == "" {
+		t.oddDirection = cmp.Or(t.oddDirection, v.oddDirection)
+	}
+	for f, k := range &v.keys {
 		if t.used[f] == nil {
 			t.used[f] = k
 		}
@@ -35,6 +38,9 @@ func (t *textReader) reportFields() error {
 		if k != nil && field(f) <= directionField && field(f) != classField {
 			read = append(read, fmt.Sprintf("%s=%.40s", name, k.path))
 		}
+	}
+	if t.oddDirection != "" {
+		t.source.summary.warn("the direction %.40q is not query or response; if each has a record of its own, give only the responses", t.oddDirection)
 	}
 	if t.source.structured = t.seen != nil; len(read) > 0 && t.format != CoreDNSLog {
 		t.source.summary.assume("it was read as with -fields %s", strings.Join(read, ","))

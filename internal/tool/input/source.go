@@ -136,11 +136,12 @@ func (s *source) summariseResponses() {
 		s.strays = 0
 	}
 	const strays = "%s had no query, or came too late, and %s left out"
-	verb := map[bool]string{true: "was", false: "were"}[s.strays == 1]
-	if sum.Unread = sum.Unreadable + s.strays; float64(s.strays) > Slight*float64(sum.Queries) {
-		sum.warn(strays+"; a recording needs both directions", plural(s.strays, "response"), verb)
+	count, verb := plural(s.strays, "response"), map[bool]string{true: "was", false: "were"}[s.strays == 1]
+	unasked := max(0, s.strays-sum.Unanswered) // the others may be late
+	if sum.Unread = sum.Unreadable + unasked; float64(unasked) > Slight*float64(sum.Queries) {
+		sum.warn(strays+"; a recording needs both directions", count, verb)
 	} else if s.strays > 0 {
-		sum.assume(strays, plural(s.strays, "response"), verb)
+		sum.assume(strays, count, verb)
 	}
 	if s.paired > 0 {
 		sum.assume("a record with a code was taken for the response to an earlier one without (%d of %d)", s.paired, sum.Queries)

@@ -32,16 +32,17 @@ type structured struct {
 	header    string
 	row       []string
 
-	wrapper    *key             // under which the last line was found
-	used       [fieldCount]*key // the first of each field
-	fitted     [fieldCount]bool // of those that the operator named: a value was of use
-	misfits    [fieldCount]string
-	hasArray   bool  // the last object had one
-	unwrapped  bool  // the last record's query was in a wrapped line
-	elements   int64 // read from the outermost ones
-	arrays     int   // that are open
-	hasAnswers bool
-	seen       []string // the keys of the first record, for an error
+	wrapper      *key             // under which the last line was found
+	used         [fieldCount]*key // the first of each field
+	oddDirection string           // the first that was not understood
+	fitted       [fieldCount]bool // of those that the operator named: a value was of use
+	misfits      [fieldCount]string
+	hasArray     bool  // the last object had one
+	unwrapped    bool  // the last record's query was in a wrapped line
+	elements     int64 // read from the outermost ones
+	arrays       int   // that are open
+	hasAnswers   bool
+	seen         []string // the keys of the first record, for an error
 }
 
 // level is the last record at one depth of wrappers.
@@ -140,7 +141,7 @@ func (t *textReader) appendCell(cells []cell, text string) []cell {
 // of names would not have.
 func (t *textReader) tryHeader(line string) bool {
 	names, zeek := strings.CutPrefix(line, "#fields\t")
-	if !zeek && (t.chosen() || t.lines > sniffLines || t.header != "" && strings.HasPrefix(line, "#") || strings.ContainsAny(line, "{}")) {
+	if !zeek && (t.chosen() || t.election.total > plainVotes || t.lines > sniffLines || t.header != "" && strings.HasPrefix(line, "#") || strings.ContainsAny(line, "{}")) {
 		return false
 	}
 	for _, delimiter := range []byte(textfile.Delimiters) {
@@ -300,7 +301,7 @@ func (t *textReader) unwrap(cells []cell, when stamp, depth int) verdict {
 	}
 	result := foreign
 	for _, c := range cells {
-		if len(c.text) < shortestLine || !strings.ContainsAny(c.text, " {") {
+		if len(c.text) < shortestLine || !strings.ContainsAny(c.text, " {") || c.means(timeField) {
 			continue
 		}
 		switch v := t.readLine(c.text, when, depth+1); v {

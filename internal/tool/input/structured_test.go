@@ -304,6 +304,12 @@ func TestRecordsThatAreUnclear(t *testing.T) {
 		!got.says(`code is missing or unknown in 1 line, taken for neither answers nor failures; the first is line 3: "b.example,fine"`) {
 		t.Errorf("got %+v", got.Summary)
 	}
+	if got := play(t, "name,direction,rcode\na.example,in,0\na.example,out,3"); !got.says(`the direction "in" is not`) {
+		t.Errorf("got %+v", got.Summary)
+	}
+	if got := play(t, "name,qr,rcode\na.example,0,0\na.example,1,3"); got.outcomes() != "a" {
+		t.Errorf("got %+v", got.Summary)
+	}
 	if err := new(Fields).Set("qname=x"); err == nil {
 		t.Error("an unknown field was accepted")
 	}

@@ -151,7 +151,7 @@ func (t *textReader) add(line numberedLine) {
 		return
 	case namefile.IsBlank(line.text) && (t.delimiter != ';' || strings.Trim(line.text, "; ") == ""):
 		return
-	case !t.chosen() && t.delimiter == 0 && t.lines < sniffLines:
+	case !t.chosen() && t.delimiter == 0 && t.lines < sniffLines && t.election.total <= plainVotes:
 		t.tryHeadless(line.text)
 	}
 
@@ -168,8 +168,7 @@ func (t *textReader) add(line numberedLine) {
 	if t.chosen() {
 		return
 	}
-	// A row agrees with its header, which is a second line already.
-	if e.total >= quorum || e.total > before && t.delimiter != 0 {
+	if e.total >= quorum {
 		t.elect()
 	} else {
 		t.keep(line)

@@ -74,6 +74,17 @@ func TestOneForeignLineDoesNotChooseTheFormat(t *testing.T) {
 	}
 }
 
+func TestALineLikeAHeaderLosesNoQuery(t *testing.T) {
+	for before := range 4 {
+		if got := play(t, strings.Repeat(corednsLine+"\n", before)+"time,status\n"+corednsLine); got.outcomes() != strings.Repeat("a", before+1) {
+			t.Errorf("after %d queries: got %+v, %v", before, got.Summary, got.err)
+		}
+	}
+	if got := play(t, bindLine+"\ntime,name\n"+recordTime+",a.example"); got.Format != Table || got.Queries != 1 {
+		t.Errorf("a table after a foreign line: got %+v, %v", got.Summary, got.err)
+	}
+}
+
 func TestColoursAreIgnored(t *testing.T) {
 	coloured := strings.NewReplacer("NXDOMAIN", "\x1b[01;31m\x1b[KNXDOMAIN\x1b[m\x1b[K", "www.", "\x1b[32mwww\x1b[0m.").Replace
 	for _, text := range []string{

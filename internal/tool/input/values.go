@@ -25,11 +25,12 @@ type values struct {
 	keys  [fieldCount]*key // also of the fields that are there but empty
 	ranks [fieldCount]int
 
-	vagueName   bool
-	oddName     cell     // under a vague key, and unlike a name
-	oddCode     bool     // such a key has what is no code
-	rival       *key     // another that could as well be the name's
-	data, types []string // of the answer's records
+	vagueName    bool
+	oddName      cell // under a vague key, and unlike a name
+	oddCode      bool // such a key has what is no code
+	oddDirection string
+	rival        *key     // another that could as well be the name's
+	data, types  []string // of the answer's records
 }
 
 // gather takes each field from the best of the cells that could hold it.
@@ -42,6 +43,9 @@ func (v *values) gather(cells []cell) {
 			switch {
 			case m.vague && empty:
 			case m.vague && !fits(f, c.text):
+				if f == directionField && strings.EqualFold(c.path, "direction") {
+					v.oddDirection = c.text
+				}
 				if v.oddCode = v.oddCode || f == codeField; f == nameField && (v.oddName.key == nil || m.rank < oddRank) {
 					v.oddName, oddRank = c, m.rank
 				}
