@@ -147,10 +147,14 @@ func TestCacheHearsOfForwardsTimeoutsInAFlood(t *testing.T) {
 	const silent = "silent.example.net."
 	r := start(t, func(m *dns.Msg) *dns.Msg {
 		if m.Question[0].Name == silent {
+			if m.Question[0].Qtype == dns.TypeTXT {
+				return coretest.Resolve(m)
+			}
 			return nil
 		}
 		return coretest.Deny(m, dns.RcodeNameError, victim)
 	}, guard(), "cache {\nservfail 5m\n}", forward)
+	r.udp()(query(silent, dns.TypeTXT)) // it is known
 	r.udp().flood(victim)
 	for range 2 {
 		if reply := r.udp()(query(silent, dns.TypeA)); reply.Rcode != dns.RcodeServerFailure {

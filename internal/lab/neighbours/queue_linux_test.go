@@ -7,6 +7,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/coredns-watertight/watertight/internal/lab/coretest"
 
@@ -33,6 +34,7 @@ func TestAStalledServerQueuesNoMoreThanOneWithoutThePlugin(t *testing.T) {
 		addr := freeAddr(t)
 		cmd := coreDNS(t, fmt.Sprintf(".:%d {\nbind 127.0.0.1\n%s\ncache\nforward . %s {\nmax_concurrent 1000\n}\n}", addr.Port(), directive, upstream.Addr))
 		serve(t, addr, cmd)
+		time.Sleep(200 * time.Millisecond) // the plugin starts just after the first answer
 		check(t, cmd.Process.Signal(syscall.SIGSTOP))
 		_, err := syscall.Wait4(cmd.Process.Pid, nil, syscall.WUNTRACED, nil)
 		check(t, err)
