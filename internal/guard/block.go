@@ -96,8 +96,10 @@ func (b *Block) prepare(predecessor *Block) (err error) {
 	b.warn()
 	b.Config.Engine.OnSignature = func(event engine.Event) { b.Journal.record(event, b.Config.Action) }
 	b.Config.Engine.OnShortage = func(share float64) { b.Journal.recordShortage(share) }
-	if b.Core = new(Core); predecessor != nil {
+	if predecessor != nil {
 		b.Core = predecessor.Core
+	} else {
+		b.Core = new(Core)
 	}
 	b.Replies = reply.NewChooser(b.Config, b.Transfers, &b.grounds)
 	b.Replies.SetKnown(b.preload)

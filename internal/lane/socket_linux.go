@@ -13,10 +13,6 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// queueBytes is asked of the kernel for each direction of a lane's socket: some 10,000 small packets.
-// The server's own queues are left alone: a deeper one would serve an overload late, and hold its replies in memory.
-const queueBytes = 4 << 20
-
 // socket is a lane's member of a server's SO_REUSEPORT group. It is kept out of
 // Go's network poller, which would wake a thread for each packet of a flood.
 type socket struct {
@@ -43,7 +39,7 @@ func join(server *net.UDPConn) (_ *socket, err error) {
 	_, ipv6 := bound.(*unix.SockaddrInet6)
 	s, family := &socket{self: bound, ipv6: ipv6}, unix.AF_INET
 	type option struct{ level, name, value int }
-	options := []option{{unix.SOL_SOCKET, unix.SO_REUSEPORT, 1}, {unix.SOL_SOCKET, unix.SO_SNDBUF, queueBytes}}
+	options := []option{{unix.SOL_SOCKET, unix.SO_REUSEPORT, 1}, {unix.SOL_SOCKET, unix.SO_SNDBUF, QueueBytes}}
 	localAddress := option{unix.IPPROTO_IP, unix.IP_PKTINFO, 1}
 	if ipv6 {
 		family, localAddress = unix.AF_INET6, option{unix.IPPROTO_IPV6, unix.IPV6_RECVPKTINFO, 1}
@@ -142,13 +138,13 @@ func queueOf(fd int) (state queueState, err error) {
 	return state, nil
 }
 
-// deepen gives the socket as much of queueBytes as the process may have, unless that is less than it has.
+// deepen gives the socket as much of QueueBytes as the process may have, unless that is less than it has.
 func (s *socket) deepen() {
-	if state, _ := queueOf(s.fd); state.receiveLimit >= 2*queueBytes { // the kernel doubles what it is asked for
+	if state, _ := queueOf(s.fd); int(state.receiveLimit) >= 2*QueueBytes { // the kernel doubles what it is asked for
 		return
 	}
-	if unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, queueBytes) != nil && deepens() {
-		_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUF, queueBytes)
+	if unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, QueueBytes) != nil && deepens() {
+		_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUF, QueueBytes)
 	}
 }
 
@@ -160,7 +156,7 @@ func deepens() bool {
 	}
 	defer unix.Close(fd)
 	before, _ := queueOf(fd)
-	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, queueBytes)
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, QueueBytes)
 	after, _ := queueOf(fd)
 	return after.receiveLimit > before.receiveLimit
 }

@@ -29,7 +29,7 @@ func unreadServer(t *testing.T, queue int) (*lane, *net.UDPConn) {
 }
 
 func TestWhatAServerLeavesUnreadOpensItsLane(t *testing.T) {
-	for name, queue := range map[string]int{"lost": 1, "waiting": queueBytes} {
+	for name, queue := range map[string]int{"lost": 1, "waiting": QueueBytes} {
 		l, server := unreadServer(t, queue)
 		l.meter()
 		if l.meter(); l.gauge.isHeavy() {

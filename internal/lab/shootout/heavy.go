@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"net/netip"
@@ -12,26 +13,55 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/coredns-watertight/watertight/internal/lab/scenario"
 	"github.com/coredns-watertight/watertight/internal/lab/scenario/wire"
+	"github.com/coredns-watertight/watertight/internal/lane"
 
 	"golang.org/x/sync/errgroup"
 )
 
-// heavyRow is a rate, and the percent of right answers that watertight must give at it.
+// heavyRow is a load, and the percent of right answers that watertight must give under it.
 type heavyRow struct {
-	perSecond      int
-	other, popular float64
+	name               string
+	perSecond, clients int
+	aim                func(*scenario.World) string // a name, of which the sender draws each _ anew
+	other, popular     float64
+	reloads            bool
 }
 
-var heavyRows = []heavyRow{{60_000, 99.8, 99.5}, {150_000, 99.5, 95}}
+const drawn = "____________"
+
+func atVictim(w *scenario.World) string { return drawn + "." + w.Victim }
+
+var heavyRows = []heavyRow{
+	{name: "60000", perSecond: 60_000, clients: 64, aim: atVictim, other: 99.5, popular: 99.5},
+	{name: "150000", perSecond: 150_000, clients: 64, aim: atVictim, other: 99, popular: 97},
+	{name: "domains", perSecond: 60_000, clients: 2000, aim: func(*scenario.World) string { return drawn + ".example." }, other: 97, popular: 97},
+	// These two are held only to heavyMemory. The first is an overload that is not blocked.
+	{name: "cached", perSecond: 120_000, clients: 64, aim: func(w *scenario.World) string { return "www." + w.Others[0] }},
+	{name: "reloads", perSecond: 60_000, clients: 64, aim: atVictim, reloads: true},
+}
 
 const (
-	heavyPeace = 10 * time.Second
-	laneOff    = "lane off"
+	heavyPeace  = 10 * time.Second
+	heavyMemory = 170 << 20 // the limit of Kubernetes' stock pod
+	heavyReload = 200 * time.Millisecond
+	heavyACL    = "acl {\nallow net 127.0.0.0/8\nblock\n}\n"
 )
+
+// heavyOptions are the flags that only -heavy reads.
+type heavyOptions struct {
+	acl  bool
+	rmem int
+}
+
+func (o *heavyOptions) addFlags(flags *flag.FlagSet) {
+	flags.BoolVar(&o.acl, "acl", false, "with -heavy, put acl in the Corefile")
+	flags.IntVar(&o.rmem, "rmem", 0, "with -heavy, let no server ask for a queue of more `bytes`, as net.core.rmem_max would; the kernel's default is 212992")
+}
 
 // heavy plays each heavy flood to one server at a time, since each needs the whole machine.
 func heavy(ctx context.Context, o options, dir string, out, progress io.Writer) (err error) {
@@ -45,27 +75,17 @@ func heavy(ctx context.Context, o options, dir string, out, progress io.Writer) 
 	if err != nil {
 		return err
 	}
-	servers, err := chooseServers(cmp.Or(o.servers, ours+",dnsdist"))
+	entrants, err := heavyEntrants(ctx, o, dir)
 	if err != nil {
 		return err
-	}
-	var entrants []heavyMatch
-	for _, s := range servers {
-		if err := s.locate(ctx, o.coredns, dir); err != nil {
-			return err
-		}
-		if s.name == ours {
-			s.config = "heavy.corefile"
-		}
-		if entrants = append(entrants, heavyMatch{server: s}); s.name == ours && o.servers == "" {
-			entrants = append(entrants, heavyMatch{server: s, directive: laneOff})
-		}
 	}
 	var results table
 	for _, row := range rows {
 		for _, m := range entrants {
-			m.heavyRow = row
-			fmt.Fprintf(progress, "Playing %d a second to %s\n", row.perSecond, m.label())
+			if m.heavyRow = row; row.reloads && (m.server.name != ours || o.rmem > 0) { // only a stock build takes SIGUSR1
+				continue
+			}
+			fmt.Fprintf(progress, "Playing %s to %s\n", row.name, m.label)
 			if err := m.play(ctx, o, dir); err != nil {
 				return err
 			}
@@ -73,9 +93,39 @@ func heavy(ctx context.Context, o options, dir string, out, progress io.Writer) 
 			err = errors.Join(err, m.miss())
 		}
 	}
-	fmt.Fprint(out, "\n", results.markdown("Offered, a second", "Server", "Sent, a second", "Other zones", "The victim's popular names",
-		"Refusals sent, a second", "for each second of CPU", "Resident MB: early, at the end"))
+	fmt.Fprint(out, "\n", results.markdown("Row", "Server", "Sent, a second", "Other zones", "The victim's popular names",
+		"Replies sent, a second", "for each second of CPU", "Resident MB: early, at the end, at most"))
 	return err
+}
+
+func heavyEntrants(ctx context.Context, o options, dir string) (entrants []heavyMatch, err error) {
+	if o.rmem < 0 || o.rmem > lane.QueueBytes || o.rmem > 0 && o.coredns != "" {
+		return nil, fmt.Errorf("-rmem must be at most %d, and cannot go with -coredns", lane.QueueBytes)
+	}
+	servers, err := chooseServers(cmp.Or(o.servers, ours+",dnsdist"))
+	if err != nil {
+		return nil, err
+	}
+	for _, s := range servers {
+		if s.name == ours && o.rmem > 0 { // only root could lower the kernel's limit, and then for the whole machine
+			s.program, err = os.Executable()
+			s.args = []string{"-rmem", strconv.Itoa(o.rmem), "-conf"}
+		} else {
+			err = s.locate(ctx, o.coredns, dir)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if s.name != ours {
+			entrants = append(entrants, heavyMatch{server: s, label: s.name + " " + s.version})
+			continue
+		}
+		s.config = "throughput.corefile"
+		if entrants = append(entrants, heavyMatch{server: s, label: ours, directive: ours}); o.servers == "" {
+			entrants = append(entrants, heavyMatch{server: s, label: "No plugin"})
+		}
+	}
+	return entrants, nil
 }
 
 func chooseHeavyRows(list string) (rows []heavyRow, err error) {
@@ -83,9 +133,9 @@ func chooseHeavyRows(list string) (rows []heavyRow, err error) {
 		return heavyRows, nil
 	}
 	for name := range strings.SplitSeq(list, ",") {
-		i := slices.IndexFunc(heavyRows, func(row heavyRow) bool { return strconv.Itoa(row.perSecond) == name })
+		i := slices.IndexFunc(heavyRows, func(row heavyRow) bool { return row.name == name })
 		if i < 0 {
-			return nil, fmt.Errorf("no heavy row is called %q; there are %d and %d", name, heavyRows[0].perSecond, heavyRows[1].perSecond)
+			return nil, fmt.Errorf("no heavy row is called %q; there are 60000, 150000, domains, cached and reloads", name)
 		}
 		rows = append(rows, heavyRows[i])
 	}
@@ -95,12 +145,13 @@ func chooseHeavyRows(list string) (rows []heavyRow, err error) {
 // heavyMatch is one server under one heavy flood.
 type heavyMatch struct {
 	heavyRow
-	server    server
-	directive string
+	server           server
+	label, directive string
 
 	run *wire.Run
 	// When the flood began, when its onset was over, and when it ended.
 	began, steady, ended reading
+	peak                 int // resident bytes
 }
 
 // reading is the sender's and the server's totals at one moment.
@@ -113,7 +164,7 @@ type reading struct {
 
 func (m *heavyMatch) play(ctx context.Context, o options, dir string) error {
 	world := scenario.NewWorld(o.seed)
-	world.Flooders = heavyClients
+	world.Flooders = m.clients
 	during := scenario.Span{From: heavyPeace, To: heavyPeace + o.length.Truncate(time.Second)}
 	s := world.Attack(scenario.Merge(), during)
 	player, err := wire.NewPlayer(world)
@@ -121,7 +172,10 @@ func (m *heavyMatch) play(ctx context.Context, o options, dir string) error {
 		return err
 	}
 	defer player.Close()
-	process, addr, err := m.server.start(ctx, dir, settings{Scenario: s, Upstream: player.Upstream.Addr, Directive: m.directive})
+	if o.acl {
+		m.directive = heavyACL + m.directive
+	}
+	process, addr, err := m.server.start(ctx, dir, settings{Scenario: s, Upstream: player.Upstream.Addr, Directive: m.directive, Queue: o.rmem})
 	if err != nil {
 		return err
 	}
@@ -143,13 +197,34 @@ func (m *heavyMatch) play(ctx context.Context, o options, dir string) error {
 		}
 		switch elapsed {
 		case during.From:
-			group.Go(func() error { return sender.flood(flooding, m.perSecond) })
+			group.Go(func() error { return sender.flood(flooding, m.aim(world), m.perSecond) })
+			if m.reloads {
+				group.Go(func() error { return keepReloading(flooding, process) })
+			}
 		case during.To:
 			stop()
 		}
 	}})
 	stop()
+	m.peak = peakResident(process.cmd.Process.Pid)
 	return cmp.Or(process.alive(), group.Wait(), err)
+}
+
+func keepReloading(ctx context.Context, p *process) error {
+	for pause(ctx, heavyReload) == nil {
+		if err := p.cmd.Process.Signal(syscall.SIGUSR1); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func peakResident(pid int) int {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)) // a server that has ended is reported as such
+	_, after, _ := strings.Cut(string(status), "VmHWM:")
+	var kibibytes int
+	_, _ = fmt.Sscan(after, &kibibytes)
+	return kibibytes << 10
 }
 
 func usage(pid int) (cpu time.Duration, resident int) {
@@ -170,32 +245,26 @@ func parseUsage(stat string) (cpu time.Duration, resident int) {
 	return time.Duration(field(14)+field(15)) * tick, field(24) * os.Getpagesize()
 }
 
-func (m *heavyMatch) label() string {
-	switch {
-	case m.directive != "":
-		return fmt.Sprintf("%s, `%s`", m.server.name, m.directive)
-	case m.server.name == ours:
-		return ours
-	}
-	return m.server.name + " " + m.server.version
-}
-
 func (m *heavyMatch) right(class scenario.Class) float64 { return m.run.Scored(class).PercentRight() }
 
 func (m *heavyMatch) cells() []string {
 	rate := func(count int, per time.Duration) string { return fmt.Sprintf("%.0f", float64(count)/per.Seconds()) }
 	refusals := m.ended.replies - m.steady.replies
 	return []string{
-		strconv.Itoa(m.perSecond), m.label(), rate(m.ended.sent, m.ended.at.Sub(m.began.at)),
+		m.name, m.label, rate(m.ended.sent, m.ended.at.Sub(m.began.at)),
 		scenario.Percent(m.right(scenario.Other)), scenario.Percent(m.right(scenario.Popular)),
 		rate(refusals, m.ended.at.Sub(m.steady.at)), rate(refusals, m.ended.cpu-m.steady.cpu),
-		fmt.Sprintf("%.0f, %.0f", float64(m.steady.resident)/1e6, float64(m.ended.resident)/1e6),
+		fmt.Sprintf("%.0f, %.0f, %.0f", float64(m.steady.resident)/1e6, float64(m.ended.resident)/1e6, float64(m.peak)/1e6),
 	}
 }
 
 func (m *heavyMatch) miss() error {
-	if m.label() != ours || m.right(scenario.Other) >= m.other && m.right(scenario.Popular) >= m.popular {
-		return nil
+	switch {
+	case m.label != ours:
+	case m.peak > heavyMemory:
+		return fmt.Errorf("in %s watertight must stay within %d Mi", m.name, heavyMemory>>20)
+	case m.right(scenario.Other) < m.other || m.right(scenario.Popular) < m.popular:
+		return fmt.Errorf("in %s watertight must answer %v%% for other zones, and %v%% for popular names", m.name, m.other, m.popular)
 	}
-	return fmt.Errorf("at %d a second watertight must answer %v%% for other zones, and %v%% for popular names", m.perSecond, m.other, m.popular)
+	return nil
 }

@@ -17,13 +17,12 @@ import (
 )
 
 const (
-	heavyClients = 64
-	heavyBatch   = 64
+	heavyBatch = 64
 	// heavyLag is the most that the sender makes up for when it has had to wait for a core.
 	heavyLag = 25 * time.Millisecond
 )
 
-// sender is the row random at a rate that the player cannot reach: from the
+// sender floods at a rate that the player cannot reach: from the
 // world's flooding clients, with sendmmsg, reading no replies.
 type sender struct {
 	world   *scenario.World
@@ -65,12 +64,13 @@ func (s *sender) close() {
 // replies is how many have reached the clients, but for the first few of each.
 func (s *sender) replies() int { return socketDrops(s.home) }
 
-// flood sends until ctx ends.
-func (s *sender) flood(ctx context.Context, perSecond int) error {
-	const alphabet, label, labelAt = "abcdefghijklmnopqrstuvwxyz0123456789", 12, 13
+// flood sends until ctx ends. It draws the underscores that the name begins with anew for each query.
+func (s *sender) flood(ctx context.Context, name string, perSecond int) error {
+	const alphabet, labelAt = "abcdefghijklmnopqrstuvwxyz0123456789", 13
+	label := len(name) - len(strings.TrimLeft(name, "_"))
 	batch := make([]ipv4.Message, heavyBatch)
 	for i := range batch {
-		packet, err := new(dns.Msg).SetQuestion(strings.Repeat("x", label)+"."+s.world.Victim, dns.TypeA).Pack()
+		packet, err := new(dns.Msg).SetQuestion(name, dns.TypeA).Pack()
 		if err != nil {
 			return err
 		}

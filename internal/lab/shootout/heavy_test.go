@@ -20,8 +20,17 @@ func TestUsageIsReadPastAnyProgramName(t *testing.T) {
 	}
 }
 
+func TestPeakMemoryIsRead(t *testing.T) {
+	if !wire.ManyAddresses() {
+		t.Skip("needs Linux")
+	}
+	if _, resident := usage(os.Getpid()); peakResident(os.Getpid()) < resident/2 || resident == 0 {
+		t.Errorf("%d bytes at most, and %d now", peakResident(os.Getpid()), resident)
+	}
+}
+
 func TestOnlyHeavyRowsAreChosen(t *testing.T) {
-	if rows, err := chooseHeavyRows("150000"); err != nil || len(rows) != 1 || rows[0] != heavyRows[1] {
+	if rows, err := chooseHeavyRows("150000"); err != nil || len(rows) != 1 || rows[0].perSecond != 150_000 {
 		t.Errorf("%v, %v", rows, err)
 	}
 	if _, err := chooseHeavyRows("random"); err == nil {
@@ -47,7 +56,7 @@ func TestTheSenderAsksNewAbsentNamesFromEachClientAndCountsReplies(t *testing.T)
 	defer s.close()
 	ctx, stop := context.WithTimeout(t.Context(), time.Minute)
 	done := make(chan error)
-	go func() { done <- s.flood(ctx, 2000) }()
+	go func() { done <- s.flood(ctx, atVictim(world), 2000) }()
 	defer func() {
 		stop()
 		if err := <-done; err != nil {

@@ -34,6 +34,7 @@ type options struct {
 	heavy                  bool
 	length                 time.Duration
 	conf                   string
+	heavyOptions
 }
 
 func main() {
@@ -48,7 +49,8 @@ func main() {
 	flags.BoolVar(&o.docs, "docs", false, "rewrite the tables in "+docsPage+", and its plot")
 	flags.BoolVar(&o.throughput, "throughput", false, "measure whole servers with dnsperf instead; see docs/performance.md")
 	flags.BoolVar(&o.soak, "soak", false, "run the ten-minute soak instead; see docs/performance.md")
-	flags.BoolVar(&o.heavy, "heavy", false, "play the heavy floods instead, whose rows are 60000 and 150000; see docs/lane.md")
+	flags.BoolVar(&o.heavy, "heavy", false, "play the heavy floods instead, whose rows docs/lane.md names")
+	o.addFlags(flags)
 	flags.DurationVar(&o.length, "length", 30*time.Second, "how long a heavy flood lasts")
 	flags.StringVar(&o.conf, "conf", "", "serve this `Corefile` on loopback; -throughput starts its servers so")
 	_ = flags.Parse(os.Args[1:]) // exits on an error
@@ -70,7 +72,7 @@ func run(ctx context.Context, o options, out, progress io.Writer) error {
 		return err
 	}
 	if o.conf != "" {
-		return serveCorefile(ctx, o.conf)
+		return serveCorefile(ctx, o.conf, o.rmem)
 	}
 	dir, err := os.MkdirTemp("", "shootout")
 	if err != nil {
@@ -79,7 +81,7 @@ func run(ctx context.Context, o options, out, progress io.Writer) error {
 	defer os.RemoveAll(dir)
 	switch {
 	case o.throughput:
-		return throughput(ctx, dir, out)
+		return throughput(ctx, o, dir, out)
 	case o.heavy:
 		return heavy(ctx, o, dir, out, progress)
 	case o.soak:

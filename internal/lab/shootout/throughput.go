@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"fmt"
@@ -16,6 +17,7 @@ import (
 
 	"github.com/coredns-watertight/watertight/internal/lab/coretest"
 	"github.com/coredns-watertight/watertight/internal/lab/scenario"
+	"github.com/coredns-watertight/watertight/internal/lane"
 
 	"github.com/coredns/coredns/core/dnsserver"
 	_ "github.com/coredns/coredns/plugin/acl"
@@ -30,15 +32,18 @@ const (
 	floodedZone      = "victim.example."
 )
 
-// serveCorefile is the CoreDNS that the throughput runs measure. It is this
-// program, because a stock build puts acl ahead of cache.
-func serveCorefile(ctx context.Context, path string) error {
+// serveCorefile is a CoreDNS that differs from a stock build. In the plugin's stead, acl takes
+// its place behind cache. And a lane asks for a queue of rmem bytes, if that is not 0.
+func serveCorefile(ctx context.Context, path string, rmem int) error {
 	corefile, err := os.ReadFile(path)
 	if err != nil {
 		return err
 	}
-	order := slices.DeleteFunc(dnsserver.Directives, func(name string) bool { return name == "acl" })
-	dnsserver.Directives = slices.Insert(order, slices.Index(order, "cache")+1, "acl")
+	if !strings.Contains(string(corefile), ours) {
+		order := slices.DeleteFunc(dnsserver.Directives, func(name string) bool { return name == "acl" })
+		dnsserver.Directives = slices.Insert(order, slices.Index(order, "cache")+1, "acl")
+	}
+	lane.QueueBytes = cmp.Or(rmem, lane.QueueBytes)
 	server, err := coretest.Start(string(corefile))
 	if err != nil {
 		return err
@@ -64,7 +69,12 @@ var contests = []contest{
 }
 
 // throughput prints how many queries a second whole servers answer, and the most memory that they hold.
-func throughput(ctx context.Context, dir string, out io.Writer) error {
+func throughput(ctx context.Context, o options, dir string, out io.Writer) error {
+	if o.rows == lightRow {
+		return lightLoad(ctx, o, dir, out)
+	} else if o.rows != "" {
+		return fmt.Errorf("with -throughput, -rows can only be %s", lightRow)
+	}
 	upstream, err := coretest.StartUpstream(func(query *dns.Msg) *dns.Msg {
 		if strings.HasSuffix(query.Question[0].Name, floodedZone) {
 			return coretest.Deny(query, dns.RcodeNameError, floodedZone)
