@@ -1,4 +1,4 @@
-// Command coredns is stock CoreDNS with the watertight plugin directly after cache.
+// Command coredns is stock CoreDNS with the watertight plugin.
 package main
 
 import (

@@ -152,12 +152,16 @@ type build struct {
 }
 
 func startBuild(t *testing.T, program, upstream string) *build {
+	return startBuildWith(t, program, upstream, "acl {\nallow\n}\nwatertight")
+}
+
+func startBuildWith(t *testing.T, program, upstream, directives string) *build {
 	addr, err := coretest.FreeAddr()
 	check(t, err)
 	metricsAddr, err := coretest.FreeAddr()
 	check(t, err)
 	s := &build{t: t, addr: addr.String(), metricsAddr: metricsAddr.String(), directory: t.TempDir()}
-	corefile := fmt.Sprintf(".:%d {\nbind 127.0.0.1\ncache 30\nwatertight\nforward . %s\nprometheus %s\n}\n", addr.Port(), upstream, metricsAddr)
+	corefile := fmt.Sprintf(".:%d {\nbind 127.0.0.1\ncache 30\n%s\nforward . %s\nprometheus %s\n}\n", addr.Port(), directives, upstream, metricsAddr)
 	check(t, os.WriteFile(filepath.Join(s.directory, "Corefile"), []byte(corefile), 0o600))
 	log, err := os.Create(filepath.Join(s.directory, "log"))
 	check(t, err)
