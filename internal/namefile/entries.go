@@ -4,6 +4,9 @@ import (
 	"bufio"
 	"errors"
 	"io"
+	"strings"
+
+	"github.com/coredns-watertight/watertight/internal/textfile"
 )
 
 // An entry's first words hold all that is read of it, and no name needs more bytes.
@@ -29,7 +32,7 @@ func (e *entries) next() error {
 	depth := 0
 	e.words = e.words[:0]
 	for first := true; ; {
-		c, err := e.text.ReadByte()
+		c, err := e.readByte()
 		ended := errors.Is(err, io.EOF)
 		if ended {
 			c = '\n'
@@ -73,6 +76,29 @@ func (e *entries) next() error {
 		}
 	}
 }
+
+// readByte mends what copying from a terminal or a web page leaves: colours and no-break spaces.
+func (e *entries) readByte() (byte, error) {
+	for {
+		c, err := e.text.ReadByte()
+		if c != '\x1b' && c != noBreakSpace[0] {
+			return c, err
+		}
+		ahead, _ := e.text.Peek(32) // an error comes again
+		text := string([]byte{c}) + string(ahead)
+		if strings.HasPrefix(text, noBreakSpace) {
+			_, err = e.text.Discard(1)
+			return ' ', err
+		}
+		colour := textfile.Colour.FindStringIndex(text)
+		if colour == nil || colour[0] > 0 {
+			return c, nil
+		}
+		_, _ = e.text.Discard(colour[1] - 1) // they are in the buffer
+	}
+}
+
+const noBreakSpace = "\u00a0"
 
 func (e *entries) endWord() {
 	if len(e.word) > 0 && len(e.words) < maxWords {

@@ -44,7 +44,8 @@ func TestListAndZoneGiveTheSameNames(t *testing.T) {
 	const want = "example.org. www.example.org. *.apps.example.org. xn--bcher-kva.example.org."
 	const list = "Just a list\nName\n\n# ours\nexample.org\nWWW.Example.ORG. ; the site\n*.apps.example.org\nBücher.example.org\n"
 	const zone = "; ours\n$ORIGIN Example.ORG.\n@ IN SOA ns hostmaster (\n 1 2 3 4 5 )\n  NS ns\nWWW A 192.0.2.1\n*.apps CNAME www\nbücher A 192.0.2.1\n"
-	for _, text := range []string{list, zone, asWindowsSavesIt(list), asWindowsSavesIt(zone), "\ufeff" + zone} {
+	coloured := strings.NewReplacer("WWW", "\x1b[01;31m\x1b[KWWW\x1b[m").Replace
+	for _, text := range []string{list, zone, asWindowsSavesIt(list), asWindowsSavesIt(zone), "\ufeff" + zone, coloured(list), coloured(zone), strings.ReplaceAll(zone, " A ", "\u00a0A\u00a0")} {
 		if got, err := names(write(t, t.TempDir(), "known", text), ""); got != want || err != nil {
 			t.Errorf("%q: got %q, %v", text, got, err)
 		}

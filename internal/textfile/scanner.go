@@ -63,8 +63,8 @@ func (s *Scanner) Scan() bool {
 	return true
 }
 
-// Text returns the current line without its ending.
-func (s *Scanner) Text() string { return string(s.line) }
+// Text returns the current line without its ending and colours.
+func (s *Scanner) Text() string { return WithoutColours(string(s.line)) }
 
 // Line returns the number of the current line, from 1.
 func (s *Scanner) Line() int { return s.number }

@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"github.com/tidwall/gjson"
+
+	"github.com/coredns-watertight/watertight/internal/textfile"
 )
 
 // holdsSeveral tells an export from a record that has arrays of its own, such as
@@ -75,11 +77,11 @@ func (t *textReader) readElements(line numberedLine) verdict {
 // lineOf makes a line of an element. One that is an array, such as a time and a log's line, gives its parts.
 func lineOf(element gjson.Result) string {
 	if !element.IsArray() {
-		return withoutColours(cmp.Or(element.Str, element.Raw))
+		return textfile.WithoutColours(cmp.Or(element.Str, element.Raw))
 	}
 	var parts []string
 	for _, part := range element.Array() {
 		parts = append(parts, cmp.Or(part.Str, part.Raw))
 	}
-	return withoutColours(strings.TrimSpace(strings.Join(parts, " ")))
+	return textfile.WithoutColours(strings.TrimSpace(strings.Join(parts, " ")))
 }

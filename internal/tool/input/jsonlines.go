@@ -34,86 +34,83 @@ func oneObjectALine(text io.Reader) (io.Reader, bool) {
 
 // objectLines also cuts an object with a long array into several, each with the keys that lead to a part of it.
 type objectLines struct {
-	text            io.Reader
-	out             []byte
+	text            *bufio.Reader
+	inserted        []byte    // to come before the rest of text
 	open            []bracket // outermost first
 	quoted, escaped bool
-	key             []byte // the last string
-	size            int    // of the line so far
+	key             [maxPath]byte // the last string, or its start
+	keySize         int
+	read            int64
 }
 
 type bracket struct {
 	opener string // with its key, if it has one
 	closer byte
-	at     int // in the line
+	at     int64 // where its part of this line began
 }
 
-func (o *objectLines) Read(p []byte) (int, error) {
-	for len(o.out) == 0 {
-		n, err := o.text.Read(p)
-		if n == 0 {
-			return 0, err
-		}
-		for text := p[:n]; len(text) > 0; text = text[1:] {
-			if plain := o.plain(text); plain > 0 {
-				text = text[plain-1:]
-			} else {
-				o.take(text[0])
+// Read turns what lies between objects into blank lines, so that the limit on those holds for it.
+func (o *objectLines) Read(p []byte) (n int, err error) {
+	if len(o.inserted) > 0 {
+		n = copy(p, o.inserted)
+		o.inserted = o.inserted[:copy(o.inserted, o.inserted[n:])]
+		return n, nil
+	}
+	if _, err := o.text.Peek(1); err != nil {
+		return 0, err
+	}
+	text, _ := o.text.Peek(min(len(p), o.text.Buffered()))
+	for ; n < len(text) && len(o.inserted) == 0; n++ {
+		c, outside := text[n], len(o.open) == 0
+		switch {
+		case c == '\n':
+			c, o.quoted, o.escaped = ' ', false, false
+		case o.quoted:
+			o.quoted, o.escaped = o.escaped || c != '"', !o.escaped && c == '\\'
+			if o.keySize < maxPath {
+				o.key[o.keySize] = c
+				o.keySize++
 			}
+		case c == '"':
+			o.quoted, o.keySize = true, 0
+		case c == ',' || c >= '[':
+			c = o.nest(c, o.read+int64(n))
+		}
+		if p[n] = c; outside && len(o.open) == 0 {
+			p[n] = '\n'
 		}
 	}
-	n := copy(p, o.out)
-	o.out = o.out[:copy(o.out, o.out[n:])]
-	return n, nil
+	o.read += int64(n)
+	_, err = o.text.Discard(n)
+	return n, err
 }
 
-// plain copies the start of text that is within a string and means nothing to JSON, and returns its length.
-func (o *objectLines) plain(text []byte) (n int) {
-	if !o.quoted || o.escaped || len(o.open) == 0 {
-		return 0
-	}
-	for n < len(text) && text[n] != '"' && text[n] != '\\' && text[n] != '\n' {
-		n++
-	}
-	o.out, o.key, o.size = append(o.out, text[:n]...), append(o.key[:min(len(o.key), maxPath)], text[:n]...), o.size+n
-	return n
-}
-
-// take turns what lies between objects into blank lines, so that the limit on those holds for it.
-func (o *objectLines) take(c byte) {
-	depth := len(o.open)
-	switch {
-	case c == '\n':
-		c, o.quoted, o.escaped = ' ', false, false
-	case o.quoted:
-		o.quoted, o.escaped = o.escaped || c != '"', !o.escaped && c == '\\'
-		o.key = append(o.key[:min(len(o.key), maxPath)], c)
-	case c == '"':
-		o.quoted, o.key = true, append(o.key[:0], c)
+// nest follows the brackets, and returns what to put in the place of c.
+func (o *objectLines) nest(c byte, at int64) byte {
+	switch depth := len(o.open); {
 	case c == '{' || c == '[' && depth > 0:
-		opener := string(c)
-		if depth > 0 && o.open[depth-1].closer == '}' {
-			opener = string(o.key) + ":" + opener
+		b := bracket{"{", '}', at}
+		if c == '[' {
+			b = bracket{"[", ']', at}
 		}
-		o.open = append(o.open, bracket{opener, c + '}' - '{', o.size})
+		if depth > 0 && o.open[depth-1].closer == '}' {
+			b.opener = `"` + string(o.key[:o.keySize]) + ":" + b.opener
+		}
+		o.open = append(o.open, b)
 	case depth == 0:
 	case c == '}' || c == ']':
 		if o.open = o.open[:depth-1]; depth == 1 {
-			o.out, o.size = append(o.out, c, '\n'), 0
-			return
+			o.inserted = append(o.inserted, '\n')
 		}
-	case c == ',' && o.open[depth-1].closer == ']' && o.size-o.open[depth-1].at > longArray:
+	case c == ',' && o.open[depth-1].closer == ']' && at-o.open[depth-1].at > longArray:
 		for _, b := range slices.Backward(o.open) {
-			o.out = append(o.out, b.closer)
+			o.inserted = append(o.inserted, b.closer)
 		}
-		o.out, o.size = append(o.out, '\n'), 0
+		o.inserted = append(o.inserted, '\n')
 		for i, b := range o.open {
-			o.out, o.open[i].at = append(o.out, b.opener...), 0
+			o.inserted, o.open[i].at = append(o.inserted, b.opener...), at
 		}
-		return
+		return ' '
 	}
-	if len(o.open) == 0 {
-		c, o.size = '\n', -1
-	}
-	o.out, o.size = append(o.out, c), o.size+1
+	return c
 }

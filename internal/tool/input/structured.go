@@ -301,7 +301,7 @@ func (t *textReader) unwrap(cells []cell, when stamp, depth int) verdict {
 	}
 	result := foreign
 	for _, c := range cells {
-		if len(c.text) < shortestLine || !strings.ContainsAny(c.text, " {") || c.means(timeField) {
+		if len(c.text) < shortestLine || !strings.ContainsAny(c.text, " {"+noBreakSpace) || c.means(timeField) {
 			continue
 		}
 		switch v := t.readLine(c.text, when, depth+1); v {

@@ -188,6 +188,7 @@ func wrappings(line string) []string {
 		`{"timeUnixNano":"1777622400250000000","body":{"stringValue":` + strconv.Quote(`{"log":`+quoted+`}`) + `}}`,
 		`{"message":"started","hostname":"node1.example.net","ts":1777622300}` + "\n" + record,
 		"Date,Host,Text\n" + recordTime + ",node1.example.net," + cell + "\n\"\n",
+		"time,line\n" + recordTime + "," + strings.ReplaceAll(cell, " ", "\u00a0") + `"`,
 		"time\tline\n" + recordTime + "\t" + line,
 		"EVENTS\t1777622409000\t" + line + "\t1777622400250",
 		recordTime + "," + cell + `"`,

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -72,7 +71,7 @@ func readText(r io.Reader, s *source) error {
 	var number int64
 	lines := textfile.NewDecodedScanner(text)
 	for s.player.err == nil && t.err == nil && lines.Scan() {
-		line := withoutColours(lines.Text())
+		line := lines.Text()
 		if !reshaped || line != "" {
 			number++
 			t.add(numberedLine{number: number, text: line})
@@ -124,16 +123,6 @@ func readText(r io.Reader, s *source) error {
 		s.summary.assume("%s with no query passed over", plural(s.summary.OtherLines, t.item))
 	}
 	return err
-}
-
-// colour matches what sets a terminal's colours, and the erasure that grep puts after it.
-var colour = regexp.MustCompile(`\x1b\[[0-9;:]*[mK]`)
-
-func withoutColours(line string) string {
-	if strings.IndexByte(line, '\x1b') < 0 {
-		return line
-	}
-	return colour.ReplaceAllLiteralString(line, "")
 }
 
 func (t *textReader) reset() { t.record = record{name: t.record.name[:0]} }
@@ -240,7 +229,7 @@ func (t *textReader) play(line numberedLine) {
 // readLine reads a line that may have come out of so many wrappers, which gave it a time.
 func (t *textReader) readLine(line string, outer stamp, depth int) verdict {
 	if depth > 0 {
-		line = strings.TrimRight(withoutColours(line), "\r\n")
+		line = strings.TrimRight(textfile.WithoutColours(line), "\r\n")
 	}
 	if strings.IndexByte(line, noBreakSpace[0]) >= 0 { // copied from a web page
 		line = strings.ReplaceAll(line, noBreakSpace, " ")

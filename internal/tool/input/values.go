@@ -89,7 +89,7 @@ func fits(f field, text string) bool {
 	var r record
 	switch f {
 	case nameField:
-		return !strings.ContainsAny(text, " /:@") && !r.setClient(text) && !isDigits(text) && r.setName(text)
+		return !strings.ContainsAny(text, " /:@") && (!isDigit(text[len(text)-1]) || !r.setClient(text) && !isDigits(text))
 	case timeField:
 		return len(text) >= len("1772629283") && strings.ContainsAny(text, "0123456789")
 	case clientField, serverField:
