@@ -13,7 +13,9 @@ import (
 	"sync"
 	"testing"
 	"time"
+	"weak"
 
+	"github.com/coredns-watertight/watertight/internal/guard"
 	"github.com/coredns-watertight/watertight/internal/lab/coretest"
 	"github.com/coredns-watertight/watertight/internal/state"
 
@@ -165,7 +167,9 @@ func TestAHundredReloadsLeakNothing(t *testing.T) {
 	s.rcode(realName)
 	s.flood("example.org.")
 	goroutines, working, series := runtime.NumGoroutine(), workers(), len(scrape(t))
+	var replaced []weak.Pointer[guard.Block]
 	for i := 1; i <= 100; i++ {
+		replaced = append(replaced, weak.Make(guard.Running()[0].Blocks[0]))
 		s.reload(corefile(i))
 		if i%10 == 0 && s.Reload(s.fill(corefile(i+1)+"nonsense {\n bind 127.0.0.1\n nonsense\n}")) == nil {
 			t.Fatal("a wrong Corefile reloaded")
@@ -175,6 +179,10 @@ func TestAHundredReloadsLeakNothing(t *testing.T) {
 	eventually(t, "the goroutines are back to their number", func() bool {
 		runtime.GC() // forward ends its own goroutines in a finalizer
 		return runtime.NumGoroutine() <= goroutines+5 && workers() == working
+	})
+	eventually(t, "the replaced blocks are freed", func() bool {
+		runtime.GC()
+		return !slices.ContainsFunc(replaced, func(b weak.Pointer[guard.Block]) bool { return b.Value() != nil })
 	})
 	if after := len(scrape(t)); after != series || working == 0 {
 		t.Errorf("%d series, and %d before; %d workers", after, series, working)
