@@ -27,6 +27,7 @@ type Instance struct {
 	Lanes *lane.Set
 
 	statuses    []*status.Server
+	prepared    atomic.Bool
 	reloading   atomic.Bool              // a successor is being loaded
 	successor   atomic.Pointer[Instance] // which has the plugin too
 	predecessor *Instance                // until Start
@@ -81,6 +82,7 @@ func (in *Instance) Prepare() error {
 			return err
 		}
 	}
+	in.prepared.Store(true)
 	return nil
 }
 
@@ -181,7 +183,7 @@ func (in *Instance) ShutDown() {
 	if in.reloading.Load() {
 		in.Stop()
 		in.Lanes.Drain()
-	} else if slices.Contains(Running(), in) {
+	} else if in.prepared.Load() { // it may have learned names before Start
 		for _, b := range in.Blocks { // the server serves on through a lameduck, which a kill may cut short
 			b.store.save(b.Engine)
 		}

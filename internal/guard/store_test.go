@@ -41,3 +41,17 @@ func TestASaveDuringAMoveLosesNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestAShutdownJustAfterTheFirstQuerySaves(t *testing.T) {
+	b := &Block{Config: config.Default()}
+	b.Config.State = filepath.Join(t.TempDir(), "state")
+	in := &Instance{Blocks: []*Block{b}}
+	in.ShutDown()
+	if err := in.Prepare(); err != nil {
+		t.Fatal(err)
+	}
+	in.ShutDown()
+	if _, err := state.Load(b.Config.State); err != nil {
+		t.Error(err)
+	}
+}
