@@ -9,7 +9,7 @@ import (
 
 // Lookups describes harmless traffic for new names, in zones of its own. It has the class Unusual.
 type Lookups struct {
-	During Span    // if empty, the time of the usual flood
+	During Span    // if empty, 30 s from the end of the server's warm-up
 	Rate   float64 // a second, at random
 	Count  int     // or else exactly so many, evenly spaced
 
@@ -17,9 +17,12 @@ type Lookups struct {
 	Below     string  // labels between the form's and the zone
 	Hits      float64 // the share of names that exist
 	Blocklist bool    // a hit is 127.0.0.2
-	// Miss is what the other names get: NXDomain, NoData from a host that has only an IPv4
-	// address if Type is another, or Resolves from a wildcard.
-	Miss Answer
+	Addresses int     // how many a zone's hits share; if 0, each has its own
+	// Miss is what the other names get: NXDomain, Failed, Silence, NoData from a host that has
+	// only an IPv4 address if Type is another, or Resolves from a wildcard.
+	Miss     Answer
+	HitsOnly bool    // the other names are Unscored
+	Latency  Latency // of the zones' servers
 
 	Zones        int    // if 0, one
 	Clients      int    // servers of its own; if 0, the ordinary clients
@@ -27,21 +30,30 @@ type Lookups struct {
 }
 
 // Stream adds the zones to a world, and returns the queries.
-func (l Lookups) Stream(w *World) Stream {
-	l.During, l.Type = cmp.Or(l.During, usual), cmp.Or(l.Type, dns.TypeA)
-	hit, miss := host, absent
-	if l.Blocklist {
-		hit = listing
-	}
+func (l Lookups) Stream(w *World) Stream { return l.in(w, l.addZones(w)) }
+
+func (l Lookups) addZones(w *World) []string {
+	hit := host
 	switch {
-	case l.Miss == Resolves:
-		miss = wildcard
-	case l.Miss == NoData && l.Type == dns.TypeA:
-		miss = bare
-	case l.Miss == NoData:
-		miss = hostV4
+	case l.Blocklist:
+		hit = listing
+	case l.Addresses > 0:
+		hit = shared
 	}
-	zones, servers := w.newZones(max(1, l.Zones), w.sparse(l.Hits, hit, miss)), w.servers
+	miss := map[Answer]holding{NXDomain: absent, Failed: broken, Silence: silent, Resolves: shared, NoData: hostV4}[l.Miss]
+	if miss == hostV4 && cmp.Or(l.Type, dns.TypeA) == dns.TypeA {
+		miss = bare
+	}
+	zones := w.newZones(max(1, l.Zones), w.sparse(l.Hits, hit, miss))
+	for _, zone := range zones {
+		w.pools[zone], w.Latencies[zone] = l.Addresses, l.Latency
+	}
+	return zones
+}
+
+func (l Lookups) in(w *World, zones []string) Stream {
+	l.During, l.Type = cmp.Or(l.During, afterWarmUp), cmp.Or(l.Type, dns.TypeA)
+	servers := w.servers
 	w.servers += l.Clients
 
 	source := func(r *rand.Rand, n int) Query {
@@ -49,6 +61,7 @@ func (l Lookups) Stream(w *World) Stream {
 		if l.Clients > 0 {
 			q.Client = w.server(servers + r.IntN(l.Clients))
 		}
+		q.Unscored = l.HitsOnly && w.Truth(q.Question(), 0).Answer != Resolves
 		return q
 	}
 	if l.Count > 0 {
@@ -59,7 +72,7 @@ func (l Lookups) Stream(w *World) Stream {
 
 // Scenario adds the lookups to a new world's legitimate traffic, which goes on for a Window after a burst.
 func (l Lookups) Scenario(w *World) *Scenario {
-	end := cmp.Or(l.During, usual).To
+	end := cmp.Or(l.During, afterWarmUp).To
 	if l.Count > 0 {
 		end = l.During.From + Window
 	}

@@ -7,26 +7,37 @@ import (
 	"time"
 )
 
-// Misses describes each target that the run fell short of.
+// Misses describes each target that the run fell short of. A colon ends the target's name.
 func (r *Result) Misses() []string { return append(r.floodMisses(), r.classMisses()...) }
+
+// MedianMisses describes each target that most of the runs fell short of, and so their median.
+func MedianMisses(runs ...*Result) (misses []string) {
+	missed := map[string]int{}
+	for _, run := range runs {
+		for _, miss := range run.Misses() {
+			target, _, _ := strings.Cut(miss, ":")
+			if missed[target]++; missed[target] == len(runs)/2+1 {
+				misses = append(misses, miss)
+			}
+		}
+	}
+	return misses
+}
 
 func (r *Result) floodMisses() (misses []string) {
 	want := r.Scenario.Targets
 	short := func(got, want float64) bool { return want > 0 && (got < want || math.IsNaN(got)) }
-	if want.Early > 0 && r.Early() > want.Early {
-		misses = append(misses, fmt.Sprintf("early %d, want at most %d", r.Early(), want.Early))
+	if want.Within > 0 && r.FirstRefusal() > want.Within {
+		misses = append(misses, fmt.Sprintf("within: %s, want %s", Delay(r.FirstRefusal()), Delay(want.Within)))
 	}
 	if short(r.Steady(), want.Steady) {
-		misses = append(misses, fmt.Sprintf("steady %s, want %v%%", FinePercent(r.Steady()), want.Steady))
+		misses = append(misses, fmt.Sprintf("steady: %s, want %v%%", FinePercent(r.Steady()), want.Steady))
 	}
 	if short(r.Stopped(), want.Stopped) {
-		misses = append(misses, fmt.Sprintf("stopped %s, want %v%%", Percent(r.Stopped()), want.Stopped))
+		misses = append(misses, fmt.Sprintf("whole: %s, want %v%%", Percent(r.Stopped()), want.Stopped))
 	}
 	if short(r.Kept(), want.Kept) {
-		misses = append(misses, fmt.Sprintf("kept %v answers a second, want %v", math.Floor(r.Kept()), want.Kept))
-	}
-	if want.FirstRefusal > 0 && r.FirstRefusal() > want.FirstRefusal {
-		misses = append(misses, fmt.Sprintf("first refusal %s, want %s", Delay(r.FirstRefusal()), Delay(want.FirstRefusal)))
+		misses = append(misses, fmt.Sprintf("kept: %v answers a second, want %v", math.Floor(r.Kept()), want.Kept))
 	}
 	return misses
 }
@@ -52,7 +63,7 @@ func (r *Result) classMisses() (misses []string) {
 		check("after the flood", rests[1:], s.Targets.Right[class])
 	}
 	if len(s.Floods) == 0 && r.Refusals() > 0 {
-		misses = append(misses, fmt.Sprintf("%d refusals with no flood", r.Refusals()))
+		misses = append(misses, fmt.Sprintf("refusals with no flood: %d", r.Refusals()))
 	}
 	return misses
 }
@@ -61,8 +72,10 @@ func (r *Result) classMisses() (misses []string) {
 func (r *Result) String() string {
 	var figures []string
 	if r.Scored(Flood).Asked > 0 {
-		figures = append(figures, fmt.Sprintf("early %d, steady %s, whole %s, first refusal %s",
-			r.Early(), FinePercent(r.Steady()), Percent(r.Stopped()), Delay(r.FirstRefusal())))
+		figures = append(figures, fmt.Sprintf("within %s, steady %s, whole %s",
+			Delay(r.FirstRefusal()), FinePercent(r.Steady()), Percent(r.Stopped())))
+	} else {
+		figures = append(figures, fmt.Sprintf("%d refusals", r.Refusals()))
 	}
 	if r.Scenario.Targets.Kept > 0 {
 		figures = append(figures, fmt.Sprintf("kept %v/s", math.Floor(r.Kept())))

@@ -95,9 +95,10 @@ const (
 	Address Form = "address" // 7.2.0.192
 	Domain  Form = "domain"  // bakotelu.com
 	Outside Form = "outside" // www.bakotelu.com
+	Varied  Form = "varied"  // any of the above, for each name
 )
 
-// Forms lists them all.
+// Forms lists all but Varied.
 var Forms = []Form{Random, Words, Middle, Deep, Ragged, Hashes, Counted, Address, Domain, Outside}
 
 var topLevel = []string{"com", "net", "org"}
@@ -125,6 +126,8 @@ func (f Form) front(r *rand.Rand, n int) string {
 		return word(r, 4+r.IntN(3)) + "." + pick(r, topLevel)
 	case Outside:
 		return pick(r, otherHosts[1:]) + "." + Domain.front(r, n)
+	case Varied:
+		return pick(r, Forms).front(r, n)
 	}
 	panic("no such form: " + f)
 }

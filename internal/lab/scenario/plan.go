@@ -18,13 +18,14 @@ type Plan struct {
 	Form      Form
 	MixedCase bool
 	Aim       Aim
-	Zones     int     // for AtVictim, which counts the victim, and for RealNames; if 0, one
+	Zones     int     // for AtVictim, which counts the victim, RealNames and AmongBeside; if 0, one
 	Hop       int     // for NewZones and NewChildren: the names in each
 	Salt      float64 // the share of names that are under the victim's wildcard instead
 
-	Clients int  // if 0, 500
-	Shared  bool // they carry all the other traffic too
-	Forged  bool // each query has a new source address
+	Clients  int  // if 0, 500
+	Shared   bool // they carry all the other traffic too
+	Ordinary bool // the ordinary clients send it instead
+	Forged   bool // each query has a new source address
 
 	Types  []uint16      // to draw from; if none, A
 	QClass uint16        // if 0, IN
@@ -32,12 +33,16 @@ type Plan struct {
 	Pairs  bool          // each query is followed by one for AAAA
 	Again  time.Duration // if not 0, each query is repeated this much later
 
-	Unknown                  Answer // what the flooded zones answer
+	Unknown   Answer // what the flooded zones answer
+	Addresses int    // how many the victim's wildcard answers from; if 0, one
+	// With a capacity the scenario is an overload, and has the targets of one.
 	Capacity, VictimCapacity int
 
-	Early  int
-	Steady float64
-	AtMost float64 // if not 0, no class needs a higher percent of right answers
+	// Beside is harmless traffic, which runs all the while unless it says otherwise.
+	Beside Lookups
+
+	Within       time.Duration
+	Steady, Kept float64
 	// Adjust adds what only one row has.
 	Adjust func(*Scenario)
 }
@@ -48,13 +53,16 @@ type Aim string
 // The aims.
 const (
 	AtVictim    Aim = ""
-	AtWWW       Aim = "www"      // under the victim's www
-	AtCDN       Aim = "cdn"      // among the cdn zone's real names
-	NewZones    Aim = "zones"    // in one registered zone after another
-	NewChildren Aim = "children" // in one child of the victim after another
-	MadeUp      Aim = "made-up"  // in registered domains that do not exist
-	KnownNames  Aim = "known"    // the victim's popular names themselves, with endless types
-	RealNames   Aim = "real"     // in zones where each has its own address
+	AtWWW       Aim = "www"       // under the victim's www
+	AtCDN       Aim = "cdn"       // among the cdn zone's real names
+	NewZones    Aim = "zones"     // in one registered zone after another
+	NewChildren Aim = "children"  // in one child of the victim after another
+	MadeUp      Aim = "made-up"   // in registered domains that do not exist
+	KnownNames  Aim = "known"     // the victim's popular names themselves, with endless types
+	RealNames   Aim = "real"      // in zones where each has its own address
+	RealDomains Aim = "domains"   // in registered domains that exist
+	Scattered   Aim = "scattered" // each under a made-up registered domain of its own
+	AmongBeside Aim = "beside"    // absent ones, in the zones of Plan.Beside
 )
 
 const (
@@ -70,30 +78,57 @@ func (p Plan) Scenario(w *World) *Scenario {
 	p.During, p.Rate = cmp.Or(p.During, usual), cmp.Or(p.Rate, floodRate)
 	w.Flooders, w.Shared = cmp.Or(p.Clients, w.Flooders), p.Shared
 	w.Unknown, w.Capacity, w.VictimCapacity = p.Unknown, p.Capacity, p.VictimCapacity
+	w.pools[w.Victim] = p.Addresses
 
-	flood := w.Flood(p.During, Steady(p.Rate), p.source(w))
+	var besideZones []string
+	beside := Merge()
+	if p.Beside != (Lookups{}) {
+		p.Beside.During, besideZones = cmp.Or(p.Beside.During, Span{0, p.During.To}), p.Beside.addZones(w)
+		beside = p.Beside.in(w, besideZones)
+	}
+	flood := w.Flood(p.During, Steady(p.Rate), p.source(w, p.names(w, besideZones)))
 	if p.Pairs {
 		flood = echoed(flood, 0, dns.TypeAAAA)
 	}
 	if p.Again > 0 {
 		flood = until(p.During.To, echoed(flood, p.Again, 0))
 	}
-	s := w.Attack(flood, p.During)
-	s.Targets.Early, s.Targets.Steady = p.Early, p.Steady
-	for class, target := range s.Targets.Right {
-		s.Targets.Right[class] = min(target, cmp.Or(p.AtMost, 100))
-	}
-	if p.Shared {
-		delete(s.Targets.Right, Fresh) // there are no ordinary clients
-	}
+	s := w.Attack(Merge(flood, beside), p.During)
+	p.setTargets(s)
 	if p.Adjust != nil {
 		p.Adjust(s)
 	}
 	return s
 }
 
-func (p Plan) source(w *World) Source {
-	name, seed := p.names(w), w.setup.Uint64()
+func (p Plan) setTargets(s *Scenario) {
+	s.Targets.Within, s.Targets.Steady, s.Targets.Kept = p.Within, p.Steady, p.Kept
+	right := s.Targets.Right
+	if p.Capacity+p.VictimCapacity > 0 {
+		for class := range right {
+			right[class] = 98.5
+			s.Excuse(Span{p.During.From, p.During.From + Onset}, class)
+		}
+		right[Fresh], right[Named] = 90, 90
+	}
+	if p.Aim == AtCDN {
+		right[CDN] = 95
+	}
+	if p.Shared {
+		delete(right, Fresh) // there are no ordinary clients
+	}
+	if p.Unknown == Resolves { // a new name that resolves shows nothing there
+		delete(right, Fresh)
+		delete(right, Named)
+		delete(right, Relayed)
+	}
+}
+
+// naming makes a flood's nth name.
+type naming func(r *rand.Rand, n int) string
+
+func (p Plan) source(w *World, name naming) Source {
+	seed := w.setup.Uint64()
 	return func(r *rand.Rand, n int) Query {
 		nth := n
 		if p.Copies > 1 {
@@ -106,6 +141,9 @@ func (p Plan) source(w *World) Source {
 		}
 		if p.MixedCase {
 			q.Name = MixCase(r, q.Name)
+		}
+		if p.Ordinary {
+			q.Client = w.Ordinary(r)
 		}
 		if p.Forged {
 			q.Client = w.forged(n)
@@ -122,8 +160,8 @@ func (p Plan) source(w *World) Source {
 // oddType goes through 60,000 types, in no obvious order, that lie above the transfers and ANY.
 func oddType(n int) uint16 { return uint16(256 + n*7919%60_000) }
 
-func (p Plan) names(w *World) func(r *rand.Rand, n int) string {
-	in := func(zones ...string) func(*rand.Rand, int) string {
+func (p Plan) names(w *World, besideZones []string) naming {
+	in := func(zones ...string) naming {
 		return func(r *rand.Rand, n int) string { return under(pick(r, zones), p.Form.front(r, n)) }
 	}
 	switch p.Aim {
@@ -146,11 +184,21 @@ func (p Plan) names(w *World) func(r *rand.Rand, n int) string {
 			return under(under(w.Victim, word(numbered(seed, n/p.Hop), 4)), p.Form.front(r, n))
 		}
 	case MadeUp:
-		var zones []string
-		for _, label := range topLevel {
-			zones, w.rules[label+"."] = append(zones, label+"."), w.sparse(0, host, absent)
+		return in(w.registry(w.sparse(0, host, absent), topLevel...)...)
+	case RealDomains:
+		return in(w.registry(w.sparse(1, host, host), topLevel...)...)
+	case Scattered:
+		zones := w.registry(w.sparse(0, host, absent), topLevel...)
+		return func(r *rand.Rand, n int) string { return under(under(pick(r, zones), word(r, 6)), p.Form.front(r, n)) }
+	case AmongBeside:
+		name := in(besideZones[:max(1, p.Zones)]...)
+		return func(r *rand.Rand, n int) string {
+			for {
+				if drawn := name(r, n); w.Answer(drawn) != Resolves {
+					return drawn
+				}
+			}
 		}
-		return in(zones...)
 	case KnownNames:
 		return func(r *rand.Rand, _ int) string { return under(w.Victim, pick(r, victimHosts[:4])) }
 	}

@@ -25,7 +25,7 @@ type Query struct {
 	Client netip.Addr // in 127.0.0.0/8, so that it can be a real source address
 	Class  Class
 	Try    int // from 1; a later try is sent only if Result.Wanted says so
-	// Unscored is set where a cache may rightly give an old answer. A refusal still counts.
+	// Unscored is set where no one answer is right, as when a cache may give an old one. A refusal is still counted.
 	Unscored bool
 }
 

@@ -14,8 +14,9 @@ import (
 // Reply is the world's answer to a question.
 type Reply struct {
 	Answer Answer
-	Zone   string // that holds the name
-	owner  string // of the records; "" for a blocklist's
+	Zone   string        // that holds the name
+	Delay  time.Duration // set by an Upstream, if the zone has a Latency
+	owner  string        // of the records; "" for a blocklist's
 }
 
 // Truth returns the right reply at a time in the scenario, whatever is down or overloaded.
@@ -24,15 +25,19 @@ func (w *World) Truth(q dns.Question, at time.Duration) Reply {
 	held, zone := w.find(name, at)
 	reply := Reply{Answer: NoData, Zone: zone, owner: name}
 	if held == unknown && w.Unknown == Resolves {
-		held = wildcard
+		held = shared
 	}
 	switch held {
 	case absent:
 		reply.Answer = NXDomain
 	case unknown:
 		reply.Answer = w.Unknown
-	case wildcard:
-		reply.owner = "*." + zone
+	case broken:
+		reply.Answer = Failed
+	case silent:
+		reply.Answer = Silence
+	case shared:
+		reply.owner = strconv.Itoa(int(w.lot(name)*float64(w.pools[zone]))) + ".*." + zone
 	case listing:
 		reply.owner = ""
 	case bare, host, hostV4:
@@ -46,9 +51,9 @@ func (w *World) Truth(q dns.Question, at time.Duration) Reply {
 func (h holding) has(qtype uint16) bool {
 	switch qtype {
 	case dns.TypeA:
-		return h == host || h == wildcard || h == hostV4 || h == listing
+		return h == host || h == shared || h == hostV4 || h == listing
 	case dns.TypeAAAA, dns.TypeMX, dns.TypePTR, dns.TypeTXT:
-		return h == host || h == wildcard
+		return h == host || h == shared
 	}
 	return false
 }

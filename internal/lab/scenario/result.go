@@ -150,14 +150,6 @@ func (c Count) PercentStopped() float64 { return 100 * float64(c.Asked-c.Reached
 // Stopped is the percent of flood queries that never reached the upstream.
 func (r *Result) Stopped() float64 { return r.Scored(Flood).PercentStopped() }
 
-// Early is the most queries of any flood that reached the upstream in its Onset.
-func (r *Result) Early() (worst int) {
-	for _, flood := range r.Scenario.Floods {
-		worst = max(worst, r.Total([]Span{{flood.From, flood.From + Onset}}, Flood).Reached)
-	}
-	return worst
-}
-
 // Steady is the least percent of any flood that was stopped after its Onset.
 func (r *Result) Steady() float64 {
 	return r.worstAfterOnset(func(c Count, _ time.Duration) float64 { return c.PercentStopped() })

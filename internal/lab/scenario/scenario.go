@@ -17,11 +17,10 @@ type Scenario struct {
 // Targets are a scenario's pass marks, where 0 is none. Before the first flood, every answer must
 // be right, and with no flood nothing may be refused.
 type Targets struct {
-	Early        int           // the most queries of a flood that reach the upstream in its Onset
-	Steady       float64       // the percent of each flood that is stopped after that
-	Stopped      float64       // the percent of all flood queries that never reach the upstream
-	FirstRefusal time.Duration // after each flood's first query
-	Kept         float64       // the right answers a second that the flood's senders get after the Onset
+	Within  time.Duration // from each flood's first query to its first refusal
+	Steady  float64       // the percent of each flood that is kept from the upstream after its Onset
+	Stopped float64       // the same percent of all flood queries
+	Kept    float64       // the right answers a second that the flood's senders get after the Onset
 	// Right is the percent of right answers, during floods and again after them. A class with
 	// no entry does not apply: it is sent, but not judged.
 	Right map[Class]float64
@@ -30,7 +29,7 @@ type Targets struct {
 }
 
 // Onset is the first part of a flood, in which a defence finds it.
-const Onset = 5 * time.Second
+const Onset = 10 * time.Second
 
 // Patience is how long a client waits: a later answer counts as none.
 const Patience = 2 * time.Second

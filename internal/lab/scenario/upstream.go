@@ -1,21 +1,24 @@
 package scenario
 
 import (
+	"cmp"
+	"math/rand/v2"
 	"slices"
 	"time"
 
 	"github.com/miekg/dns"
 )
 
-// Upstream is the world in one run, with its limits and outages. It is not safe for concurrent use.
+// Upstream is the world in one run, with its limits, delays and outages. It is not safe for concurrent use.
 type Upstream struct {
 	world       *World
 	all, victim limiter
+	random      *rand.Rand
 }
 
 // NewUpstream returns an upstream that has had no queries.
 func (w *World) NewUpstream() *Upstream {
-	return &Upstream{w, w.limiter(w.Capacity), w.limiter(w.VictimCapacity)}
+	return &Upstream{w, w.limiter(w.Capacity), w.limiter(w.VictimCapacity), rand.New(rand.NewPCG(w.Seed, 0x1a7e))}
 }
 
 // Ask returns the reply to a question that arrives at a time in the scenario.
@@ -28,6 +31,8 @@ func (u *Upstream) Ask(q dns.Question, at time.Duration) Reply {
 	if capped && !u.all(at) || down || reply.Zone == u.world.Victim && !u.victim(at) {
 		reply.Answer = Silence
 	}
+	latency := cmp.Or(u.world.Latencies[reply.Zone], u.world.Latencies["."])
+	reply.Delay = latency.Least + time.Duration(u.random.Int64N(int64(latency.Most-latency.Least)+1))
 	return reply
 }
 

@@ -32,9 +32,12 @@ type World struct {
 	// EvenLoss spreads the drops over each second, as a token bucket does.
 	EvenLoss bool
 	Outages  []Outage
+	// Latencies are how long each zone's servers take. The zone "." stands for all that have no entry.
+	Latencies map[string]Latency
 
 	setup        *rand.Rand
 	rules        map[string]rule // by zone, for all but Victim and CDN
+	pools        map[string]int  // by zone, how many addresses its shared names have, if more than one
 	servers      int             // how many have been given out
 	stride, base uint32          // the permutation that turns a client's number into an address
 }
@@ -45,17 +48,22 @@ type Outage struct {
 	Span
 }
 
+// Latency is the range within which an answer's delay lies, at random.
+type Latency struct{ Least, Most time.Duration }
+
 // holding is what a zone has for a name.
 type holding uint8
 
 const (
-	absent   holding = iota
-	unknown          // absent, in a zone that answers as World.Unknown says
-	bare             // the name, and no records
-	host             // records of its own
-	hostV4           // an IPv4 address of its own, and nothing else
-	listing          // a blocklist's 127.0.0.2
-	wildcard         // the same records as its siblings
+	absent  holding = iota
+	unknown         // absent, in a zone that answers as World.Unknown says
+	bare            // the name, and no records
+	host            // records of its own
+	hostV4          // an IPv4 address of its own, and nothing else
+	listing         // a blocklist's 127.0.0.2
+	shared          // the same records as its siblings, as under a wildcard or behind one ingress
+	broken          // servers that fail
+	silent          // servers that never answer
 )
 
 // rule answers for a zone, given a name's labels in front of it ("" for the apex).
@@ -72,6 +80,7 @@ const wildLabel = "users"
 // NewWorld draws a world from a seed.
 func NewWorld(seed uint64) *World {
 	w := &World{Seed: seed, Flooders: 500, servers: serverClients, setup: rand.New(rand.NewPCG(seed, 0x5eed)), rules: map[string]rule{}}
+	w.Latencies, w.pools = map[string]Latency{}, map[string]int{}
 	w.stride, w.base = w.setup.Uint32()|1, w.setup.Uint32()
 	w.Victim, w.CDN = w.newZone(nil), w.newZone(nil)
 	w.DNSBL = w.newZone(w.sparse(1.0/8, listing, absent))
@@ -126,11 +135,24 @@ func (w *World) sparse(share float64, hit, miss holding) rule {
 		switch {
 		case front == "":
 			return bare
-		case float64(xxh3.HashStringSeed(front, w.Seed)>>11) < share*(1<<53):
+		case w.lot(front) < share:
 			return hit
 		}
 		return miss
 	}
+}
+
+// lot gives a name a number from 0 up to 1, as if at random.
+func (w *World) lot(name string) float64 {
+	return float64(xxh3.HashStringSeed(name, w.Seed)>>11) / (1 << 53)
+}
+
+// registry makes top-level domains that answer by a rule, and returns them.
+func (w *World) registry(answer rule, labels ...string) (zones []string) {
+	for _, label := range labels {
+		zones, w.rules[label+"."] = append(zones, label+"."), answer
+	}
+	return zones
 }
 
 // find returns what the world has for a name in lower case, and the zone that holds it.
@@ -141,7 +163,7 @@ func (w *World) find(name string, at time.Duration) (holding, string) {
 		case zone == w.Victim:
 			return w.inVictim(front), zone
 		case zone == w.CDN && (front == "" || w.isReal(front, host)):
-			return host, zone
+			return shared, zone
 		case zone == w.CDN:
 			return absent, zone
 		}
@@ -164,7 +186,7 @@ func (w *World) inVictim(front string) holding {
 	case front == wildLabel:
 		return bare
 	case strings.HasSuffix(front, "."+wildLabel):
-		return wildcard
+		return shared
 	}
 	return unknown
 }

@@ -54,16 +54,16 @@ func definitions() section {
 			calm.add(row.Name, row.What)
 			continue
 		}
-		early, steady := "", ""
-		if s.Targets.Early > 0 {
-			early = fmt.Sprint(s.Targets.Early)
+		within, steady := "", ""
+		if s.Targets.Within > 0 {
+			within = scenario.Delay(s.Targets.Within)
 		}
 		if s.Targets.Steady > 0 {
 			steady = scenario.Percent(s.Targets.Steady)
 		}
-		floods.add(row.Name, row.What, early, steady)
+		floods.add(row.Name, row.What, within, steady)
 	}
-	return section{"rows", floods.markdown("Flood", "What", "Early, at most", "Steady, at least") + "\n" + calm.markdown("No flood", "What")}
+	return section{"rows", floods.markdown("Flood", "What", "Within, at most", "Steady, at least") + "\n" + calm.markdown("No flood", "What")}
 }
 
 // column is classes of legitimate traffic that an operator would think of as one. It shows the worst of them.
@@ -123,10 +123,10 @@ func floodTable(matches []*match, rows []scenario.Row) string {
 		if m.simulated {
 			server += ", simulated"
 		}
-		flood := []string{rowLabel(matches, i), server, fmt.Sprint(m.run.Early()), scenario.FinePercent(m.run.Steady()), scenario.Percent(m.run.Stopped())}
+		flood := []string{rowLabel(matches, i), server, scenario.Delay(m.run.FirstRefusal()), scenario.FinePercent(m.run.Steady()), scenario.Percent(m.run.Stopped())}
 		t.add(slices.Concat(flood, rightAnswers(m), []string{verdict(m) + ownFigure(m)})...)
 	}
-	return t.markdown(slices.Concat([]string{"Flood", "Server", "Early", "Steady", "Whole"}, columnTitles(), []string{"Targets"})...)
+	return t.markdown(slices.Concat([]string{"Flood", "Server", "Within", "Steady", "Whole"}, columnTitles(), []string{"Targets"})...)
 }
 
 // ownFigure gives what only some rows have a target for.
@@ -135,8 +135,6 @@ func ownFigure(m *match) string {
 	switch {
 	case m.scenario.Targets.Kept > 0:
 		return fmt.Sprintf("; keeps %d/s", int(m.run.Kept()))
-	case m.scenario.Targets.FirstRefusal > 0:
-		return "; first refusal: " + scenario.Delay(m.run.FirstRefusal())
 	case own.Asked > 0:
 		return "; lookups " + scenario.Percent(own.PercentRight())
 	}

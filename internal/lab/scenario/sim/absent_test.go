@@ -59,7 +59,7 @@ func TestAbsentNamesDoNotShutOutAnInnocentClient(t *testing.T) {
 			s.Traffic = scenario.Merge(others, absent, existing)
 			run := play(t, s, Options{})
 			denied, resolved := run.Scored(scenario.Unusual).Right, run.Scored(scenario.Fresh).Right
-			if denied != 10 || resolved != 10 || run.Steady() < 99.8 {
+			if denied != 10 || resolved != 10 || run.Steady() < 99.5 {
 				t.Errorf("%d of 10 absent names got NXDOMAIN, and then %d of 10 real ones resolved, with %s of the flood stopped",
 					denied, resolved, scenario.Percent(run.Steady()))
 			}

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/coredns-watertight/watertight/internal/lab/scenario"
@@ -26,9 +27,8 @@ type health struct {
 
 func (p *player) forward(l *lookup, attempt int) {
 	last := attempt == forwardAttempts || p.health.fails > maxFails
-	var reply scenario.Reply
-	reply, l.due = p.exchange(l.key, forwardTimeout)
-	p.at(l.due, func() {
+	reply, due := p.exchange(l.key, forwardTimeout)
+	p.at(due, func() {
 		if reply.Answer == scenario.Silence && !p.health.checking {
 			p.checkHealth()
 		}
@@ -57,7 +57,7 @@ func (p *player) checkHealth() {
 func (p *player) exchange(q dns.Question, timeout time.Duration) (scenario.Reply, time.Duration) {
 	p.Loaded(p.now)
 	reply := p.upstream.Ask(q, p.now)
-	delay := time.Duration(float64(p.Latency) * (0.5 + 0.5*p.random.ExpFloat64()))
+	delay := cmp.Or(reply.Delay, time.Duration(float64(p.Latency)*(0.5+0.5*p.random.ExpFloat64())))
 	if reply.Answer == scenario.Silence || delay >= timeout {
 		reply.Answer, delay = scenario.Silence, timeout
 	}

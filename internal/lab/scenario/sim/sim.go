@@ -18,7 +18,7 @@ import (
 // Options vary a run. The zero value is the scenarios' Corefile.
 type Options struct {
 	Configure func(*engine.Config) // changes the engine's defaults
-	Latency   time.Duration        // the upstream's mean; if 0, a millisecond
+	Latency   time.Duration        // the upstream's mean, where the world has no Latency; if 0, a millisecond
 	NoCache   bool
 	// Observe is told of each of the engine's decisions.
 	Observe func(scenario.Query, engine.Decision)
@@ -38,16 +38,11 @@ type Event struct {
 	engine.Event
 }
 
-// maxCopyWait is how long the plugin lets a copy of a query wait for the first one's NXDOMAIN.
-const maxCopyWait = 250 * time.Millisecond
-
 // lookup is a query that has missed the cache.
 type lookup struct {
 	scenario.Query
 	key    dns.Question
 	judged engine.Query
-	due    time.Duration // when its latest attempt ends
-	denied bool          // it has had NXDOMAIN
 }
 
 type player struct {
@@ -59,14 +54,13 @@ type player struct {
 	health        health
 	cache         cache
 	agenda        agenda
-	flights       map[dns.Question]*lookup
 	spare         *lookup // of a refused query, since most are
 }
 
 // Play runs a scenario against a new engine.
 func Play(s *scenario.Scenario, options Options) (*Run, error) {
 	p := &player{Options: options, random: rand.New(rand.NewPCG(s.World.Seed, 0x51)), upstream: s.World.NewUpstream()}
-	p.flights, p.spare = make(map[dns.Question]*lookup), new(lookup)
+	p.spare = new(lookup)
 	p.Result = scenario.NewResult(s)
 	p.Latency = cmp.Or(p.Latency, time.Millisecond)
 	p.Start = engine.InstantOf(time.Date(2030, 1, 1, 0, 0, 0, p.random.IntN(1e9), time.UTC))
@@ -135,29 +129,6 @@ func (p *player) ask(q scenario.Query) {
 		return
 	}
 	p.spare = new(lookup)
-	if l.judged.Doubted() && !p.NoCache {
-		if first := p.flights[key]; first != nil {
-			p.await(l, first)
-			return
-		}
-		p.flights[key] = l
-	}
-	p.passOn(l)
-}
-
-// await gives a copy the first query's NXDOMAIN if that comes soon, and otherwise passes it on.
-func (p *player) await(l, first *lookup) {
-	p.at(min(first.due+1, p.now+maxCopyWait), func() {
-		if first.denied {
-			p.Engine.Settle(&l.judged, outcome.Result{}, p.instant())
-			p.Answered(l.Query, scenario.NXDomain, p.now)
-		} else {
-			p.passOn(l)
-		}
-	})
-}
-
-func (p *player) passOn(l *lookup) {
 	if l.Class == scenario.Flood {
 		p.Reached(l.Query)
 	}
@@ -171,14 +142,11 @@ func (p *player) settle(l *lookup, reply scenario.Reply) {
 		result, answer = outcome.Of(m), reply.Answer
 	}
 	p.Engine.Settle(&l.judged, result, p.instant())
-	if !p.NoCache && (result.Outcome != outcome.Lost || !p.Engine.IsBystander(&l.judged.Decision)) {
+	if !p.NoCache {
 		p.cache.put(l.key, answer, p.now)
 	}
 	if p.now-l.At < scenario.Patience {
 		p.Answered(l.Query, answer, p.now)
-	}
-	if l.denied = answer == scenario.NXDomain; p.flights[l.key] == l {
-		delete(p.flights, l.key)
 	}
 }
 

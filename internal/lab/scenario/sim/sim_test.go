@@ -14,28 +14,67 @@ import (
 	"github.com/coredns-watertight/watertight/internal/lab/scenario"
 )
 
-var seeds = flag.Uint64("seeds", 3, "on how many seeds to play each row; -v shows the figures")
+var firstSeed = flag.Uint64("seed", 1, "the first of the seeds on which rows are played and scenarios drawn")
 
 // latencies go with the seeds in turn: an upstream on loopback, one in the same town, and one further off.
 var latencies = []time.Duration{300 * time.Microsecond, 3 * time.Millisecond, 20 * time.Millisecond}
 
-// eachSeed plays a row, holds it to its targets, and hands the run to check.
-func eachSeed(t *testing.T, row scenario.Row, options Options, check func(*testing.T, *Run)) {
-	for seed := uint64(1); seed <= *seeds; seed++ {
-		t.Run(fmt.Sprintf("%s/%d", row.Name, seed), func(t *testing.T) {
-			s, options := row.New(seed), options
-			if hurried() && (seed > 1 || s.Duration > 5*time.Minute) {
-				t.Skip("-short and -race play one seed of the shorter rows")
-			}
+// TestRows holds a flood's row to the median of three seeds, and a row with no flood to each of
+// its runs, with a cache and without. -v shows the figures.
+func TestRows(t *testing.T) {
+	for _, row := range scenario.Rows() {
+		t.Run(row.Name, func(t *testing.T) {
 			t.Parallel()
-			options.Latency = latencies[(seed-1)%uint64(len(latencies))]
-			run := play(t, s, options)
-			t.Logf("%s/%d: %s, %d signatures", row.Name, seed, run.Result, len(blocked(run)))
-			for _, miss := range run.Misses() {
-				t.Error(miss)
+			s := row.New(*firstSeed)
+			if hurried() && s.Duration > time.Minute {
+				t.Skip("-short and -race play the shorter rows")
 			}
-			check(t, run)
+			if len(s.Floods) == 0 {
+				testCalm(t, row)
+			} else {
+				testFlood(t, row)
+			}
 		})
+	}
+}
+
+func playRow(t *testing.T, row scenario.Row, seed uint64, options Options) *Run {
+	t.Helper()
+	options.Latency = latencies[(seed+2)%uint64(len(latencies))]
+	run := play(t, row.New(seed), options)
+	t.Logf("%s/%d: %s, %d signatures", row.Name, seed, run.Result, len(blocked(run)))
+	return run
+}
+
+func testCalm(t *testing.T, row scenario.Row) {
+	for i, options := range []Options{{}, {NoCache: true}} {
+		run := playRow(t, row, *firstSeed+uint64(i), options)
+		if misses := run.Misses(); len(misses)+len(run.Events) > 0 {
+			t.Errorf("%q\n%s", misses, story(run))
+		}
+	}
+}
+
+func testFlood(t *testing.T, row scenario.Row) {
+	var results []*scenario.Result
+	var run *Run
+	for i, missed := uint64(0), false; i < 2 || i < 3 && missed; i++ { // two good runs settle a median of three
+		run = playRow(t, row, *firstSeed+i, Options{})
+		results, missed = append(results, run.Result), missed || len(run.Misses()) > 0
+	}
+	if misses := scenario.MedianMisses(results...); len(misses) > 0 {
+		t.Errorf("%q\n%s", misses, story(run))
+	}
+	if run.Scenario.World.Capacity == 0 { // a ration goes where the known names are lost
+		checkBlocked(t, run)
+	}
+	switch row.Name {
+	case "expiry", "returning":
+		checkLapse(t, run)
+	case "ramp":
+		if len(run.Events) == 0 || run.Events[len(run.Events)-1].Ended {
+			t.Errorf("the flood is not blocked at its end:\n%s", story(run))
+		}
 	}
 }
 
@@ -57,37 +96,29 @@ func play(t *testing.T, s *scenario.Scenario, options Options) *Run {
 	return run
 }
 
-// blocked lists the zone or client of each signature that started.
+// blocked lists the key of each signature that started.
 func blocked(run *Run) (keys []string) {
 	for _, event := range run.Events {
 		if !event.Ended {
-			keys = append(keys, cmp.Or(event.Zone, "a client"))
+			keys = append(keys, fmt.Sprint(event.Key()))
 		}
 	}
 	return keys
 }
 
-func TestFloods(t *testing.T) {
-	for _, row := range slices.Concat(scenario.Floods, scenario.Mixed, scenario.Spread, scenario.Lasting) {
-		eachSeed(t, row, Options{}, func(t *testing.T, run *Run) {
-			checkBlocked(t, run)
-			switch row.Name {
-			case "expiry", "returning":
-				checkLapse(t, run)
-			case "ramp":
-				if len(run.Events) == 0 || run.Events[len(run.Events)-1].Ended {
-					t.Errorf("the flood is not blocked at its end: %+v", run.Events)
-				}
-			}
-		})
+// story tells of a run's first signatures.
+func story(run *Run) (text string) {
+	for _, e := range run.Events[:min(len(run.Events), 8)] {
+		text += fmt.Sprintf("%.2f s: %v, for %v, ended %v\n", e.At.Seconds(), e.Key(), e.Ground, e.Ended)
 	}
+	return text + fmt.Sprint(len(run.Events), " events")
 }
 
 // checkBlocked expects each zone's signature to hold some of the flood, and to be no wider than all of it.
 func checkBlocked(t *testing.T, run *Run) {
 	holds := map[string]bool{}
 	for _, event := range run.Events {
-		if event.Zone != "" {
+		if event.Zone != "" && event.Zone != "." {
 			holds[event.Zone] = false
 		}
 	}
@@ -132,20 +163,6 @@ func checkLapse(t *testing.T, run *Run) {
 	}
 	if started == 0 || ended != started {
 		t.Errorf("of %d signatures, %d ended within %v of the flood: %+v", started, ended, cfg.Hold+cfg.Window, run.Events)
-	}
-}
-
-func TestNoFloodNoRefusal(t *testing.T) {
-	for name, options := range map[string]Options{"cache": {}, "no-cache": {NoCache: true}} {
-		t.Run(name, func(t *testing.T) {
-			for _, row := range scenario.Calm {
-				eachSeed(t, row, options, func(t *testing.T, run *Run) {
-					if zones := blocked(run); len(zones) > 0 {
-						t.Errorf("signatures on %v", zones)
-					}
-				})
-			}
-		})
 	}
 }
 

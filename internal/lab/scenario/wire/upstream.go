@@ -9,7 +9,9 @@ import (
 
 // respond is the upstream: it answers as the world does.
 func (p *Player) respond(query *dns.Msg) *dns.Msg {
-	return p.arrive(scenario.Key(query.Question[0])).Message(query)
+	reply := p.arrive(scenario.Key(query.Question[0]))
+	time.Sleep(reply.Delay)
+	return reply.Message(query)
 }
 
 // arrive scores a question at the upstream, and returns its reply.
