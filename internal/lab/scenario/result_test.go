@@ -43,17 +43,17 @@ func TestMisses(t *testing.T) {
 		want   []string
 	}{
 		"perfect":    {"random", flood, nil},
-		"no defence": {"random", func(Query) bool { return false }, []string{"early ", "steady 0%"}},
-		"late": {"random", func(q Query) bool { return flood(q) && q.At > usual.From+700*ms },
-			[]string{"early 1"}},
-		"leaky":   {"random", func(q Query) bool { return flood(q) && q.At%time.Second > 3*ms }, []string{"steady 99."}},
-		"starved": {"hog", flood, []string{"kept 0 answers"}},
-		"excused": {"weak", func(q Query) bool { return flood(q) || q.Class == Tail && q.At/Onset == 2 }, nil},
-		"excused no longer": {"weak", func(q Query) bool { return flood(q) || q.Class == Tail && q.At/time.Second == 15 },
+		"no defence": {"random", func(Query) bool { return false }, []string{"within: never", "steady: 0%"}},
+		"late": {"random", func(q Query) bool { return flood(q) && q.At > usual.From+1550*ms },
+			[]string{"within: 1.6 s"}},
+		"leaky":   {"random", func(q Query) bool { return flood(q) && q.At%time.Second > 7*ms }, []string{"steady: 99."}},
+		"starved": {"hog", flood, []string{"kept: 0 answers"}},
+		"excused": {"weak", func(q Query) bool { return flood(q) || q.Class == Tail && q.At/Onset == 1 }, nil},
+		"excused no longer": {"weak", func(q Query) bool { return flood(q) || q.Class == Tail && q.At/time.Second == 20 },
 			[]string{"tail in the flood"}},
-		"unscored, but refused": {"rollout", func(q Query) bool { return q.Unscored && q.At == usual.From }, []string{"1 refusals"}},
-		"late the last time": {"returning", func(q Query) bool { return flood(q) && q.At/time.Second != 130 },
-			[]string{"early "}},
+		"unscored, but refused": {"rollout", func(q Query) bool { return q.Unscored && q.At == warmUp }, []string{"refusals with no flood: 1"}},
+		"late the last time": {"returning", func(q Query) bool { return flood(q) && q.At/(2*time.Second) != 65 },
+			[]string{"within: 2"}},
 		"the fifth try counts": {"random", func(q Query) bool { return flood(q) || q.Class == Relayed && q.Try < 5 && q.At > usual.From }, nil},
 		"blunt": {"random", func(q Query) bool { return flood(q) || q.Class == Tail },
 			[]string{"tail in peace: 0%", "tail in the flood: 0%"}},
@@ -70,6 +70,19 @@ func TestMisses(t *testing.T) {
 		if !ok {
 			t.Errorf("%s: misses are %q, want %q", name, misses, tc.want)
 		}
+	}
+}
+
+func TestMedianMisses(t *testing.T) {
+	after := func(delay time.Duration) *Result {
+		return score(t, "random", func(q Query) bool { return q.Class == Flood && q.At > usual.From+delay })
+	}
+	good, late, later := after(0), after(2*time.Second), after(3*time.Second)
+	if misses := MedianMisses(good, late, good); len(misses) > 0 {
+		t.Errorf("one bad run in three counts: %q", misses)
+	}
+	if misses := MedianMisses(later, good, late); len(misses) != 1 || !strings.HasPrefix(misses[0], "within") {
+		t.Errorf("two late runs in three give %q", misses)
 	}
 }
 

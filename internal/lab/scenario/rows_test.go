@@ -30,7 +30,7 @@ func TestRows(t *testing.T) {
 		"cold":       {60000, 1, 500, NXDomain, 1},
 		"capacity":   {120000, 1, 500, NXDomain, 1},
 		"expiry":     {60100, 1, 500, NXDomain, 1},
-		"returning":  {60000, 1, 500, NXDomain, 1},
+		"returning":  {90000, 1, 500, NXDomain, 1},
 		"ramp":       {6492, 1, 500, NXDomain, 1}, // in its first ten minutes
 		"one-name":   {150000, 2.0 / 150000, 500, Resolves, 0.5},
 		"probes":     {15000, 1, 200, NXDomain, 1},
@@ -61,6 +61,27 @@ func TestRows(t *testing.T) {
 		"notype":     {3000, 1, 200, NoData, 1},
 		"rollout":    {9000, 600.0 / 9000, 1, Resolves, 2.0 / 3},
 		"outage":     {},
+		"balanced":   {90000, 1, 500, Resolves, 1},
+		"order":      {60100, 1, 501, Resolves, 100.0 / 60100},
+		"ispflood":   {120000, 1, 19500, Resolves, 0.35},
+		"cliff":      {252000, 1, 0, NXDomain, 1},
+		"slowhop":    {60000, 1, 500, NXDomain, 1},
+		"mist":       {92400, 1, 90000, Resolves, 48.0 / 92400},
+		"ispthin":    {210000, 1, 19500, Resolves, 0.2},
+		"stampede":   {60000, 1, 500, NXDomain, 1},
+		"carpet":     {75000, 1, 5000, NXDomain, 1},
+		"swamped":    {90000, 1, 500, Resolves, 1},
+		"rush":       {30000, 1, 200, Resolves, 1},
+		"vhosts":     {1500, 1, 1, Resolves, 1},
+		"pool":       {10000, 1, 200, Resolves, 1},
+		"far":        {2000, 1, 1, Resolves, 1},
+		"satellite":  {18000, 1, 200, Resolves, 1},
+		"bigmail":    {12000, 1, 2, Resolves, 0.02},
+		"pods":       {36000, 0.5, 200, Resolves, 0.5},
+		"v6first":    {4000, 0.5, 1, NoData, 0.5},
+		"tenth":      {60000, 1, 200, Resolves, 0.1},
+		"mailer":     {18000, 1, 1, Resolves, 0.77},
+		"isp":        {60000, 1, 19000, Resolves, 0.7},
 	}
 	for _, row := range Rows() {
 		t.Run(row.Name, func(t *testing.T) {
@@ -82,12 +103,17 @@ func TestRows(t *testing.T) {
 			}
 			n := float64(c.queries)
 			if !near(c.queries, want.queries) || !near(len(c.names), want.distinct*n) ||
-				len(c.clients) != want.clients || !near(c.answers[want.answer], want.answering*n) {
+				!enough(len(c.clients), want.clients) || !near(c.answers[want.answer], want.answering*n) {
 				t.Errorf("%d queries for %d names from %d clients, answers %v; want %+v",
 					c.queries, len(c.names), len(c.clients), c.answers, want)
 			}
 		})
 	}
+}
+
+// enough is exact for a few clients. Of very many, chance leaves some without a query.
+func enough(clients, want int) bool {
+	return clients == want || want > 5000 && near(clients, float64(want))
 }
 
 func TestFind(t *testing.T) {

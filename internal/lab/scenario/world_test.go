@@ -58,6 +58,13 @@ func TestAddresses(t *testing.T) {
 	if wild := addresses(w.RandomNames()); len(wild) != 1 {
 		t.Errorf("a wildcard's names have %d addresses", len(wild))
 	}
+	if cdn := addresses(w.newNames(w.CDN)); len(cdn) != 1 {
+		t.Errorf("the cdn's names have %d addresses", len(cdn))
+	}
+	w.pools[w.Victim] = 16
+	if balanced := addresses(w.RandomNames()); len(balanced) != 16 {
+		t.Errorf("a wildcard with 16 addresses has %d", len(balanced))
+	}
 	if hits := addresses(w.blocklistNames(w.DNSBL)); len(hits) != 1 || !hits["127.0.0.2"] {
 		t.Errorf("a blocklist's hits have %v", hits)
 	}
@@ -89,5 +96,18 @@ func TestUpstreamLosses(t *testing.T) {
 		if answers[w.Victim] != tc.victim || answers[w.CDN] != tc.other {
 			t.Errorf("%s: %d and %d answers, want %d and %d", name, answers[w.Victim], answers[w.CDN], tc.victim, tc.other)
 		}
+	}
+}
+
+func TestUpstreamDelays(t *testing.T) {
+	w := NewWorld(1)
+	w.Latencies["."], w.Latencies[w.CDN] = Latency{600 * ms, 1400 * ms}, Latency{50 * ms, 50 * ms}
+	upstream, least, most := w.NewUpstream(), time.Hour, time.Duration(0)
+	for range 200 {
+		delay := upstream.Ask(in(w.Victim, dns.TypeA), 0).Delay
+		least, most = min(least, delay), max(most, delay)
+	}
+	if own := upstream.Ask(in(w.CDN, dns.TypeA), 0).Delay; least/(100*ms) != 6 || most/(100*ms) != 13 || own != 50*ms {
+		t.Errorf("answers take %v to %v, and %v in the zone that has a latency of its own", least, most, own)
 	}
 }
