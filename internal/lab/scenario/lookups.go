@@ -3,6 +3,7 @@ package scenario
 import (
 	"cmp"
 	"math/rand/v2"
+	"time"
 
 	"github.com/miekg/dns"
 )
@@ -44,7 +45,13 @@ func (l Lookups) addZones(w *World) []string {
 	if miss == hostV4 && cmp.Or(l.Type, dns.TypeA) == dns.TypeA {
 		miss = bare
 	}
-	zones := w.newZones(max(1, l.Zones), w.sparse(l.Hits, hit, miss))
+	sparse := w.sparse(l.Hits, hit, miss)
+	zones := w.newZones(max(1, l.Zones), func(front string, at time.Duration) holding {
+		if w.isReal(front, absent) { // a flood's name, of the aim AmongBeside
+			return absent
+		}
+		return sparse(front, at)
+	})
 	for _, zone := range zones {
 		w.pools[zone], w.Latencies[zone] = l.Addresses, l.Latency
 	}

@@ -86,7 +86,8 @@ type Form string
 // The forms.
 const (
 	Random  Form = ""        // k3j9x0q2m7ab
-	Words   Form = "words"   // bakote
+	Words   Form = "words"   // bakote, of which there are so few that some recur
+	Coined  Form = "coined"  // bakotelumisa
 	Middle  Form = "middle"  // www.k3j9x0q2m7ab
 	Deep    Form = "deep"    // x7k2.m0q9zt.a81bc
 	Ragged  Form = "ragged"  // 5 to 30 random characters
@@ -95,11 +96,11 @@ const (
 	Address Form = "address" // 7.2.0.192
 	Domain  Form = "domain"  // bakotelu.com
 	Outside Form = "outside" // www.bakotelu.com
-	Varied  Form = "varied"  // any of the above, for each name
+	Varied  Form = "varied"  // any of Forms, for each name
 )
 
-// Forms lists all but Varied.
-var Forms = []Form{Random, Words, Middle, Deep, Ragged, Hashes, Counted, Address, Domain, Outside}
+// Forms lists all but Words and Varied.
+var Forms = []Form{Random, Coined, Middle, Deep, Ragged, Hashes, Counted, Address, Domain, Outside}
 
 var topLevel = []string{"com", "net", "org"}
 
@@ -110,6 +111,8 @@ func (f Form) front(r *rand.Rand, n int) string {
 		return Label(r, labelLength)
 	case Words:
 		return word(r, 3)
+	case Coined:
+		return word(r, 6)
 	case Middle:
 		return "www." + Label(r, labelLength)
 	case Deep:

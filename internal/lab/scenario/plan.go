@@ -12,14 +12,16 @@ import (
 // Plan describes a flood and its targets. The zero value is the classic flood, with the usual
 // targets for right answers and no others.
 type Plan struct {
-	During Span    // if empty, 30 s after 10 s of peace
-	Rate   float64 // queries a second, before Pairs and Again; if 0, 2,000
+	During     Span          // if empty, 30 s after 10 s of peace
+	Rate       float64       // queries a second, before Pairs and Again; if 0, 2,000
+	On, Period time.Duration // if not 0, it is sent only in the first part of each period
 
 	Form      Form
 	MixedCase bool
 	Aim       Aim
 	Zones     int     // for AtVictim, which counts the victim, RealNames and AmongBeside; if 0, one
 	Hop       int     // for NewZones and NewChildren: the names in each
+	Hits      float64 // the share of names that exist, unless it is AtCDN or AmongBeside
 	Salt      float64 // the share of names that are under the victim's wildcard instead
 
 	Clients  int  // if 0, 500
@@ -62,7 +64,7 @@ const (
 	RealNames   Aim = "real"      // in zones where each has its own address
 	RealDomains Aim = "domains"   // in registered domains that exist
 	Scattered   Aim = "scattered" // each under a made-up registered domain of its own
-	AmongBeside Aim = "beside"    // absent ones, in the zones of Plan.Beside
+	AmongBeside Aim = "beside"    // absent ones of the form Random, in the zones of Plan.Beside
 )
 
 const (
@@ -78,7 +80,7 @@ func (p Plan) Scenario(w *World) *Scenario {
 	p.During, p.Rate = cmp.Or(p.During, usual), cmp.Or(p.Rate, floodRate)
 	w.Flooders, w.Shared = cmp.Or(p.Clients, w.Flooders), p.Shared
 	w.Unknown, w.Capacity, w.VictimCapacity = p.Unknown, p.Capacity, p.VictimCapacity
-	w.pools[w.Victim] = p.Addresses
+	w.Hits, w.pools[w.Victim] = p.Hits, p.Addresses
 
 	var besideZones []string
 	beside := Merge()
@@ -86,7 +88,11 @@ func (p Plan) Scenario(w *World) *Scenario {
 		p.Beside.During, besideZones = cmp.Or(p.Beside.During, Span{0, p.During.To}), p.Beside.addZones(w)
 		beside = p.Beside.in(w, besideZones)
 	}
-	flood := w.Flood(p.During, Steady(p.Rate), p.source(w, p.names(w, besideZones)))
+	rate := Steady(p.Rate)
+	if p.Period > 0 {
+		rate = Pulses(p.Rate, p.On, p.Period)
+	}
+	flood := w.Flood(p.During, rate, p.source(w, p.names(w, besideZones)))
 	if p.Pairs {
 		flood = echoed(flood, 0, dns.TypeAAAA)
 	}
@@ -184,21 +190,15 @@ func (p Plan) names(w *World, besideZones []string) naming {
 			return under(under(w.Victim, word(numbered(seed, n/p.Hop), 4)), p.Form.front(r, n))
 		}
 	case MadeUp:
-		return in(w.registry(w.sparse(0, host, absent), topLevel...)...)
+		return in(w.registry(w.sparse(p.Hits, host, absent), topLevel...)...)
 	case RealDomains:
 		return in(w.registry(w.sparse(1, host, host), topLevel...)...)
 	case Scattered:
-		zones := w.registry(w.sparse(0, host, absent), topLevel...)
+		zones := w.registry(w.sparse(p.Hits, host, absent), topLevel...)
 		return func(r *rand.Rand, n int) string { return under(under(pick(r, zones), word(r, 6)), p.Form.front(r, n)) }
 	case AmongBeside:
-		name := in(besideZones[:max(1, p.Zones)]...)
-		return func(r *rand.Rand, n int) string {
-			for {
-				if drawn := name(r, n); w.Answer(drawn) != Resolves {
-					return drawn
-				}
-			}
-		}
+		zones := besideZones[:min(max(1, p.Zones), len(besideZones))]
+		return func(r *rand.Rand, _ int) string { return under(pick(r, zones), w.realLabel(r, absent)) }
 	case KnownNames:
 		return func(r *rand.Rand, _ int) string { return under(w.Victim, pick(r, victimHosts[:4])) }
 	}

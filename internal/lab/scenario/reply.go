@@ -16,7 +16,22 @@ type Reply struct {
 	Answer Answer
 	Zone   string        // that holds the name
 	Delay  time.Duration // set by an Upstream, if the zone has a Latency
-	owner  string        // of the records; "" for a blocklist's
+	// Dropped is set by an Upstream whose servers were up, but had no room for the question.
+	Dropped bool
+	owner   string // of the records; "" for a blocklist's
+}
+
+// Stock returns what a reply has in common with those that any number of other names get, or "" if nothing.
+func (r Reply) Stock() string {
+	switch {
+	case r.Answer == NoData || r.Answer == Truncated:
+		return "empty in " + r.Zone
+	case r.Answer == Resolves && r.owner == "":
+		return "listed in " + r.Zone
+	case r.Answer == Resolves && strings.Contains(r.owner, "*"):
+		return r.owner
+	}
+	return ""
 }
 
 // Truth returns the right reply at a time in the scenario, whatever is down or overloaded.
@@ -24,7 +39,10 @@ func (w *World) Truth(q dns.Question, at time.Duration) Reply {
 	name := strings.ToLower(q.Name)
 	held, zone := w.find(name, at)
 	reply := Reply{Answer: NoData, Zone: zone, owner: name}
-	if held == unknown && w.Unknown == Resolves {
+	switch {
+	case held == unknown && w.Hits > 0 && w.lot(name) < w.Hits:
+		held = host
+	case held == unknown && w.Unknown == Resolves:
 		held = shared
 	}
 	switch held {

@@ -24,12 +24,9 @@ func (w *World) NewUpstream() *Upstream {
 // Ask returns the reply to a question that arrives at a time in the scenario.
 func (u *Upstream) Ask(q dns.Question, at time.Duration) Reply {
 	reply := u.world.Truth(q, at)
-	down := slices.ContainsFunc(u.world.Outages, func(o Outage) bool {
-		return o.contains(at) && (o.Zone == "." || o.Zone == reply.Zone)
-	})
-	capped := u.world.Lifted == 0 || at < u.world.Lifted
+	down, capped := u.world.IsDown(reply.Zone, at), u.world.Lifted == 0 || at < u.world.Lifted
 	if capped && !u.all(at) || down || reply.Zone == u.world.Victim && !u.victim(at) {
-		reply.Answer = Silence
+		reply.Answer, reply.Dropped = Silence, !down
 	}
 	latency := cmp.Or(u.world.Latencies[reply.Zone], u.world.Latencies["."])
 	reply.Delay = latency.Least + time.Duration(u.random.Int64N(int64(latency.Most-latency.Least)+1))

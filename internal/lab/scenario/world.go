@@ -20,6 +20,8 @@ type World struct {
 	Bystanders         []string // zones with no traffic but a flood
 	// Unknown is what the victim and the other flooded zones answer for a name that they do not have.
 	Unknown Answer
+	// Hits is the share of all names that those zones have after all.
+	Hits float64
 
 	Flooders int  // how many clients flood
 	Shared   bool // they carry all the other traffic too
@@ -46,6 +48,11 @@ type World struct {
 type Outage struct {
 	Zone string
 	Span
+}
+
+// IsDown reports whether an outage silences a zone at a time.
+func (w *World) IsDown(zone string, at time.Duration) bool {
+	return slices.ContainsFunc(w.Outages, func(o Outage) bool { return o.contains(at) && (o.Zone == "." || o.Zone == zone) })
 }
 
 // Latency is the range within which an answer's delay lies, at random.

@@ -28,6 +28,9 @@ type health struct {
 func (p *player) forward(l *lookup, attempt int) {
 	last := attempt == forwardAttempts || p.health.fails > maxFails
 	reply, due := p.exchange(l.key, forwardTimeout)
+	if attempt == 1 {
+		l.first = reply
+	}
 	p.at(due, func() {
 		if reply.Answer == scenario.Silence && !p.health.checking {
 			p.checkHealth()

@@ -20,8 +20,19 @@ type Options struct {
 	Configure func(*engine.Config) // changes the engine's defaults
 	Latency   time.Duration        // the upstream's mean, where the world has no Latency; if 0, a millisecond
 	NoCache   bool
-	// Observe is told of each of the engine's decisions.
-	Observe func(scenario.Query, engine.Decision)
+	// Observe is told of each query that the engine saw, when it has been refused or has ended.
+	Observe func(Fate)
+}
+
+// Fate is what became of a query that missed the cache.
+type Fate struct {
+	scenario.Query
+	Decision engine.Decision
+	// First is the upstream's reply to forward's first try, if the query passed.
+	First scenario.Reply
+	// Answer is Refused, the upstream's last reply, or Silence if forward gave up.
+	Answer scenario.Answer
+	Ended  time.Duration
 }
 
 // Run is a finished run.
@@ -43,6 +54,7 @@ type lookup struct {
 	scenario.Query
 	key    dns.Question
 	judged engine.Query
+	first  scenario.Reply
 }
 
 type player struct {
@@ -121,10 +133,8 @@ func (p *player) ask(q scenario.Query) {
 	*l = lookup{Query: q, key: key}
 	l.judged.Question = engine.Question{Name: q.Name, Type: q.Type, Class: key.Qclass, Client: q.Client}
 	p.Engine.Decide(&l.judged, p.instant)
-	if p.Observe != nil {
-		p.Observe(q, l.judged.Decision)
-	}
 	if l.judged.Blocked() {
+		p.observe(l, scenario.Refused)
 		p.Answered(q, scenario.Refused, p.now)
 		return
 	}
@@ -141,12 +151,19 @@ func (p *player) settle(l *lookup, reply scenario.Reply) {
 	if m := reply.Message(&dns.Msg{Question: []dns.Question{l.Question()}}); m != nil {
 		result, answer = outcome.Of(m), reply.Answer
 	}
+	p.observe(l, reply.Answer)
 	p.Engine.Settle(&l.judged, result, p.instant())
 	if !p.NoCache {
 		p.cache.put(l.key, answer, p.now)
 	}
 	if p.now-l.At < scenario.Patience {
 		p.Answered(l.Query, answer, p.now)
+	}
+}
+
+func (p *player) observe(l *lookup, answer scenario.Answer) {
+	if p.Observe != nil {
+		p.Observe(Fate{l.Query, l.judged.Decision, l.first, answer, p.now})
 	}
 }
 

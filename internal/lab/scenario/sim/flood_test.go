@@ -1,0 +1,143 @@
+package sim
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/coredns-watertight/watertight/internal/engine"
+	"github.com/coredns-watertight/watertight/internal/lab/scenario"
+)
+
+const (
+	// dozens is how many names may get one answer before it is a stock answer by any reading.
+	dozens = 99
+	// usualRate is the new names a second of the class CDN, and those of DNSBL: the baselines that a flood may use.
+	usualRate = 80
+)
+
+// A flood is held to the tolerance, however it is divided among zones, clients and seconds. Once its
+// burst is spent and its first outcomes are in, no more gets through than the tolerance, the baseline
+// and what hits pay for, however much is sent.
+func TestGuarantee3AFloodIsHeldToTheTolerance(t *testing.T) {
+	eachDraw(t, func(t *testing.T, d *dice) {
+		from := oneOf(d, 0, d.seconds(1, 15), warmUp+time.Second, warmUp+time.Second)
+		p := d.flood(scenario.Span{From: from, To: from + 25*time.Second}, d.between(int(plain.rate), maxRate), oneOf(d, aims...))
+		p.Shared, p.Hits, p.Salt = d.oneIn(5), oneOf(d, 0, 0, 0, d.share(1, 100)), oneOf(d, 0, 0, 0, 0, d.share(10, 500))
+		d.pulse(&p)
+		d.note("%+v", p)
+		s := p.Scenario(d.world)
+		d.surroundings(s)
+
+		var passed []passage
+		d.play(t, s, func(f Fate, seen *witness) {
+			if f.Answer != scenario.Refused && f.At >= from && !seen.isKnown(f.Query) {
+				passed = append(passed, passageOf(f, p.Aim))
+			}
+		})
+
+		outcomesTake := scenario.Patience + engine.TickInterval
+		for key, l := range ledgers(passed, func(key string) *ledger {
+			l := &ledger{tolerance: plain, at: from, outcomesTake: outcomesTake, judgedFrom: scenario.Never}
+			switch key {
+			case wholeServer:
+				l.tolerance, l.baseline = ambiguous, 2*usualRate
+			case s.World.CDN:
+				l.baseline = usualRate
+			}
+			if from+s.Idle < warmUp { // what is within the tolerance then may be taken for usual
+				l.baseline += l.rate
+			}
+			return l
+		}) {
+			if allowed := l.allowed(p.During.To); l.useless > allowed {
+				t.Errorf("%s: %.0f useless names got through from %.3f s on, where the tolerance, the baseline and %.0f hits allow %.0f",
+					key, l.useless, l.judgedFrom.Seconds(), l.hits, allowed)
+			}
+		}
+	})
+}
+
+// passage is a new name that got through.
+type passage struct {
+	at         time.Duration
+	name       string // with its type, if a flood varies that instead
+	zone       string // its plainZone
+	stock      string
+	flood, hit bool
+}
+
+func passageOf(f Fate, aim scenario.Aim) passage {
+	p := passage{at: f.At, name: strings.ToLower(f.Name), zone: plainZone(f.Name), stock: f.First.Stock(), flood: f.Class == scenario.Flood, hit: f.Answer == scenario.Resolves}
+	if p.flood && aim == scenario.KnownNames {
+		p.name = strconv.Itoa(int(f.Type)) + "." + p.name
+	}
+	return p
+}
+
+const wholeServer = "the server"
+
+// ledgers books each of a flood's names, once, to the server and to its zone.
+// Hits pay if they are the flood's own, or lie in a zone that it fills.
+func ledgers(passed []passage, open func(key string) *ledger) map[string]*ledger {
+	slices.SortStableFunc(passed, func(a, b passage) int { return cmp.Compare(a.at, b.at) })
+	all, booked, sharing := map[string]*ledger{wholeServer: open(wholeServer)}, map[string]bool{}, map[string]int{}
+	for _, p := range passed {
+		if booked[p.name] || !p.flood && all[p.zone] == nil {
+			continue
+		}
+		booked[p.name] = true
+		isStock := false
+		if p.stock != "" {
+			sharing[p.stock]++
+			isStock = sharing[p.stock] > dozens
+		}
+		if p.flood && p.zone != "" && all[p.zone] == nil {
+			all[p.zone] = open(p.zone)
+		}
+		for _, l := range []*ledger{all[wholeServer], all[p.zone]} {
+			switch {
+			case l == nil:
+			case p.flood && isStock && l == all[wholeServer], p.flood && p.stock == "" && !p.hit:
+				l.book(p.at, 1, 0)
+			case p.hit && (!isStock || !p.flood || l != all[wholeServer]):
+				l.book(p.at, 0, 1)
+			}
+		}
+	}
+	return all
+}
+
+// ledger is one key's part of a flood.
+type ledger struct {
+	tolerance
+	baseline     float64
+	outcomesTake time.Duration
+
+	level         float64 // how much of the burst is spent
+	at            time.Duration
+	judgedFrom    time.Duration // when the burst was spent, and its outcomes were in
+	useless, hits float64       // since then
+}
+
+func (l *ledger) book(at time.Duration, useless, hits float64) {
+	if at >= l.judgedFrom {
+		l.useless, l.hits = l.useless+useless, l.hits+hits
+	} else if l.judgedFrom == scenario.Never {
+		drained := min(max(l.level, 0), l.perSecond()*(at-l.at).Seconds())
+		l.level, l.at = l.level-drained+useless-hitWorth*hits, at
+		if l.level > l.burst {
+			l.judgedFrom = at + l.outcomesTake
+		}
+	}
+}
+
+func (l *ledger) perSecond() float64 { return l.rate + 2*l.baseline }
+
+// allowed takes the rate over a window at the least.
+func (l *ledger) allowed(end time.Duration) float64 {
+	return l.perSecond()*max(end-l.judgedFrom, scenario.Window).Seconds() + hitWorth*l.hits
+}
