@@ -62,11 +62,11 @@ var Calm = []Row{
 	{"rollout", "600 hosts are polled every 2 s and come to exist one by one; scored from 6 s after each does", func(w *World) *Scenario {
 		return w.rollout(600, 2*time.Second, 20*time.Second)
 	}},
-	{"outage", "the upstream is silent for 15 s; scored from 6 s after it is back", func(w *World) *Scenario {
+	{"outage", "the upstream is silent for 15 s; scored from 7 s after it is back, when the cache has forgotten its last timeout", func(w *World) *Scenario {
 		silent := Span{warmUp, warmUp + 15*time.Second}
 		w.Outages = []Outage{{".", silent}}
 		s := w.Calm(Merge(), silent.To+20*time.Second)
-		s.Excuse(Span{silent.From - time.Second, silent.To + 6*time.Second}, Background...) // from the queries then on their way
+		s.Excuse(Span{silent.From - time.Second, silent.To + Patience + cachedFor}, Background...) // from the queries then on their way
 		return s
 	}},
 	{"one-name", "one name at 5,000/s: a real one for 15 s, then one that does not exist", func(w *World) *Scenario {

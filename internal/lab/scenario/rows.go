@@ -20,6 +20,16 @@ type Row struct {
 // New draws the row's scenario.
 func (r Row) New(seed uint64) *Scenario { return r.build(NewWorld(seed)) }
 
+// With returns the row as it is played in a changed world.
+func (r Row) With(change func(*World)) Row {
+	build := r.build
+	r.build = func(w *World) *Scenario {
+		change(w)
+		return build(w)
+	}
+	return r
+}
+
 // Rows returns all the rows.
 func Rows() []Row { return slices.Concat(Floods, Mixed, Spread, Lasting, Overload, Calm) }
 

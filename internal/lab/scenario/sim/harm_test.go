@@ -71,7 +71,8 @@ func (d *dice) overload() *scenario.Scenario {
 	d.outage(s.Duration, ".", w.CDN, w.DNSBL, w.Others[0])
 	for i, o := range w.Outages {
 		if o.Zone == "." { // while nothing is answered there is no overload, so it is over by then
-			w.Outages[i].To = min(o.To, from-forwardTimeout)
+			over := from - forwardTimeout
+			w.Outages[i].Span = scenario.Span{From: max(0, over-(o.To-o.From)), To: over}
 		}
 	}
 	return s

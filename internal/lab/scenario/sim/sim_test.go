@@ -38,6 +38,19 @@ func TestRows(t *testing.T) {
 	}
 }
 
+// The rows' servers take their fill at the start of each second. These drop evenly, as a token bucket does.
+func TestOverloadWithEvenLoss(t *testing.T) {
+	for _, row := range scenario.Overload {
+		t.Run(row.Name, func(t *testing.T) {
+			if hurried() {
+				t.Skip("the rows themselves are played")
+			}
+			t.Parallel()
+			testFlood(t, row.With(func(w *scenario.World) { w.EvenLoss = true }))
+		})
+	}
+}
+
 func playRow(t *testing.T, row scenario.Row, seed uint64, options Options) *Run {
 	t.Helper()
 	options.Latency = latencies[(seed+2)%uint64(len(latencies))]
