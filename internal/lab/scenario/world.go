@@ -192,6 +192,11 @@ func (w *World) inVictim(front string) holding {
 		return hostV4
 	case front == wildLabel:
 		return bare
+	case w.isReal(front[strings.LastIndexByte(front, '.')+1:], bare):
+		if strings.Count(front, ".") == len(deepLabels) {
+			return host
+		}
+		return bare
 	case strings.HasSuffix(front, "."+wildLabel):
 		return shared
 	}
@@ -212,6 +217,19 @@ const (
 
 // RealLabel returns a new random-looking label that exists under Victim and under CDN.
 func (w *World) RealLabel(r *rand.Rand) string { return w.realLabel(r, host) }
+
+// deepLabels lead down from a name with no records, through more of them, to a host.
+var deepLabels = []string{"eu", "v2", "api"}
+
+// Minimised returns the questions by which a resolver that minimises them (RFC 9156) finds a new
+// host deep in the victim. All but the last get an empty answer.
+func (w *World) Minimised(r *rand.Rand) []string {
+	names := []string{under(w.Victim, w.realLabel(r, bare))}
+	for _, label := range deepLabels {
+		names = append(names, under(names[len(names)-1], label))
+	}
+	return names
+}
 
 func (w *World) realLabel(r *rand.Rand, kind holding) string {
 	stem := Label(r, labelLength-checkLength)
