@@ -28,7 +28,7 @@ const longRow = "ramp"
 type options struct {
 	rows, servers          string
 	seed                   uint64
-	parallel               int
+	parallel, runs         int
 	coredns, plot          string
 	docs, throughput, soak bool
 	heavy                  bool
@@ -44,6 +44,7 @@ func main() {
 	flags.StringVar(&o.servers, "servers", "", "comma-separated `names` (default watertight,dnsdist,unbound)")
 	flags.Uint64Var(&o.seed, "seed", 1, "picks the names, addresses and times")
 	flags.IntVar(&o.parallel, "parallel", 6, "how many floods to play at once; lighter rows count for less")
+	flags.IntVar(&o.runs, "runs", 1, "play each flood against watertight on so many seeds, an odd `number`, and report the median run")
 	flags.StringVar(&o.coredns, "coredns", "", "`path` of a built cmd/coredns (default build it)")
 	flags.StringVar(&o.plot, "plot", "shootout.svg", "`file` for the plot of the first row; empty for none")
 	flags.BoolVar(&o.docs, "docs", false, "rewrite the tables in "+docsPage+", and its plot")
@@ -115,6 +116,7 @@ func playRows(ctx context.Context, o options, dir string, out, progress io.Write
 		return err
 	}
 
+	matches = medians(matches)
 	sections := report(matches, servers, o)
 	for _, s := range sections {
 		if s.markdown != "" {
@@ -139,6 +141,8 @@ func (o options) check() error {
 	switch {
 	case o.parallel < 1 || o.parallel > 1000:
 		return errors.New("-parallel must be from 1 to 1000")
+	case o.runs < 0 || o.runs > 99 || o.runs > 0 && o.runs%2 == 0:
+		return errors.New("-runs must be an odd number from 1 to 99")
 	case o.docs && o.rows+o.servers+o.coredns != "":
 		return errors.New("-docs needs a full run of a new build: leave out -rows, -servers and -coredns")
 	case o.docs: // a fault in the page should not wait for the run
@@ -204,8 +208,13 @@ func pair(o options, servers []server) (matches []*match, err error) {
 		}
 		simulated := name == longRow && o.rows == ""
 		for _, s := range servers {
-			if !simulated || s.name == ours {
-				matches = append(matches, &match{row: name, scenario: row.New(o.seed), server: s, simulated: simulated})
+			if simulated && s.name != ours {
+				continue
+			}
+			first := &match{row: name, scenario: row.New(o.seed), server: s, simulated: simulated}
+			matches = append(matches, first)
+			for run := 1; run < o.runs && s.name == ours && len(first.scenario.Floods) > 0; run++ {
+				matches = append(matches, &match{row: name, scenario: row.New(o.seed + uint64(run)), server: s, simulated: simulated, repeat: true})
 			}
 		}
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"io"
 	"strings"
 	"testing"
@@ -11,6 +12,7 @@ import (
 func TestWrongOptions(t *testing.T) {
 	for want, o := range map[string]options{
 		"-parallel":            {},
+		"-runs":                {parallel: 1, runs: 2},
 		`scenario is called`:   {parallel: 1, rows: "random,shallow"},
 		`server is called`:     {parallel: 1, servers: "bind"},
 		"needs both":           {parallel: 1, rows: actionsRow, servers: "unbound"},
@@ -29,6 +31,18 @@ func TestFullRunPlaysEveryRow(t *testing.T) {
 	matches, err := pair(options{}, contenders)
 	if want := len(contenders)*(len(scenario.Rows())-1) + 1 + len(actions); err != nil || len(matches) != want {
 		t.Errorf("%d matches, %v; want %d", len(matches), err, want)
+	}
+}
+
+func TestOnlyOurFloodsAreRepeated(t *testing.T) {
+	matches, err := pair(options{rows: "random,queue", seed: 5, runs: 3}, contenders[:2])
+	var got []string
+	for _, m := range matches {
+		got = append(got, fmt.Sprint(m, " ", m.scenario.World.Seed))
+	}
+	want := "random on watertight 5, random on watertight 6, random on watertight 7, random on dnsdist 5, queue on watertight 5, queue on dnsdist 5"
+	if err != nil || strings.Join(got, ", ") != want {
+		t.Errorf("got %q, %v", got, err)
 	}
 }
 

@@ -27,6 +27,7 @@ type match struct {
 	behind   *authority // if set, server is a resolver in front of it
 	// simulated is set for a row that is too long to play in real time.
 	simulated bool
+	repeat    bool // of the match before it, on another seed
 
 	run      *wire.Run
 	dropped  int // queries that found a server's or the mock's socket full
@@ -87,6 +88,21 @@ func (m *match) play(ctx context.Context, parent string) error {
 		err = m.behind.measure(ctx)
 	}
 	return errors.Join(err, process.alive())
+}
+
+// medians keeps the middle one of each match and its repeats, by the targets that they missed and then by the flood that they stopped.
+func medians(matches []*match) (kept []*match) {
+	for len(matches) > 0 {
+		count := 1
+		for count < len(matches) && matches[count].repeat {
+			count++
+		}
+		runs := slices.SortedStableFunc(slices.Values(matches[:count]), func(a, b *match) int {
+			return cmp.Or(cmp.Compare(len(a.run.Misses()), len(b.run.Misses())), cmp.Compare(b.run.Stopped(), a.run.Stopped()))
+		})
+		kept, matches = append(kept, runs[count/2]), matches[count:]
+	}
+	return kept
 }
 
 // usualLoad is the mean queries a second of an ordinary flood row: the unit of -parallel.

@@ -19,6 +19,7 @@ func report(matches []*match, servers []server, o options) []section {
 		{"floods", floodTable(matches, scenario.Floods)},
 		{"mixed", floodTable(matches, scenario.Mixed)},
 		{"spread", floodTable(matches, scenario.Spread)},
+		{"overload", floodTable(matches, scenario.Overload)},
 		{"lasting", floodTable(matches, scenario.Lasting)},
 		{"calm", calmTable(matches, servers)},
 		{"actions", actionTable(matches)},
@@ -85,15 +86,20 @@ func columnTitles() (titles []string) {
 	return titles
 }
 
+// rightAnswers has a cell for each column. One in which no class has a target is in brackets.
 func rightAnswers(m *match) (cells []string) {
 	for _, c := range columns {
-		worst := 100.0
-		for _, class := range c.classes {
-			if _, applies := m.scenario.Targets.Right[class]; applies {
-				worst = min(worst, m.run.Scored(class).PercentRight())
-			}
+		classes, format := slices.DeleteFunc(slices.Clone(c.classes), func(class scenario.Class) bool {
+			return m.scenario.Targets.Right[class] == 0
+		}), "%s"
+		if len(classes) == 0 {
+			classes, format = c.classes, "(%s)"
 		}
-		cells = append(cells, scenario.Percent(worst))
+		worst := 100.0
+		for _, class := range classes {
+			worst = min(worst, m.run.Scored(class).PercentRight())
+		}
+		cells = append(cells, fmt.Sprintf(format, scenario.Percent(worst)))
 	}
 	return cells
 }
@@ -215,8 +221,8 @@ func summary(matches []*match, servers []server, o options) string {
 	if misses := ourMisses(matches); len(misses) > 0 {
 		text += "\nwatertight missed:\n\n- " + strings.Join(misses, "\n- ") + "\n"
 	}
-	return text + fmt.Sprintf("\nSeed %d, `-parallel %d`, on %d cores of %s with %s. %s\n",
-		o.seed, o.parallel, runtime.NumCPU(), processor(), runtime.Version(), conditions(matches))
+	return text + fmt.Sprintf("\n`-seed %d -runs %d -parallel %d`, on %d cores of %s with %s. %s\n",
+		o.seed, o.runs, o.parallel, runtime.NumCPU(), processor(), runtime.Version(), conditions(matches))
 }
 
 func processor() string {

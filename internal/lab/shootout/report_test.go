@@ -38,8 +38,8 @@ func TestReport(t *testing.T) {
 		text.WriteString(s.markdown)
 	}
 	for _, want := range []string{
-		"| random | watertight | 0 | 100% | 100% | 100% | 100% | 100% | **met** |\n",
-		"|  | dnsdist | 0 | 100% | 100% | 0% | 100% | 100% | missed |\n",
+		"| random | watertight | 0 ms | 100% | 100% | 100% | 100% | 100% | **met** |\n",
+		"|  | dnsdist | 0 ms | 100% | 100% | 0% | 100% | 100% | missed |\n",
 		"| dnsdist  | 0 of 1 |\n",
 	} {
 		if !strings.Contains(text.String(), want) {
@@ -85,6 +85,25 @@ func TestAClassWithNoTargetIsNotShown(t *testing.T) {
 	}
 	if got := rightAnswers(scriptedRow(cold, contenders[0], scenario.Tail, scenario.Named)); !slices.Equal(got, []string{"100%", "0%", "100%"}) {
 		t.Errorf("with tail and named refused, cold shows %v", got)
+	}
+}
+
+func TestAColumnWithNoTargetIsInBrackets(t *testing.T) {
+	wildcard, err := scenario.Find("wildcard")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := rightAnswers(scriptedRow(wildcard, contenders[0], scenario.Named)); !slices.Equal(got, []string{"100%", "(0%)", "100%"}) {
+		t.Errorf("with named refused, wildcard shows %v", got)
+	}
+}
+
+func TestTheMedianRunIsReported(t *testing.T) {
+	good, bad := scripted(contenders[0], scenario.Flood), scripted(contenders[0], scenario.Flood, scenario.Tail)
+	worse, peer := scripted(contenders[0], scenario.Flood, scenario.Tail, scenario.CDN), scripted(contenders[1])
+	good.repeat, bad.repeat = true, true
+	if got := medians([]*match{worse, good, bad, peer}); !slices.Equal(got, []*match{bad, peer}) {
+		t.Errorf("kept %v, want the run with one miss, and the peer's", got)
 	}
 }
 

@@ -44,11 +44,16 @@ func TestTrouble(t *testing.T) {
 	}
 	t.Parallel()
 	var all sync.WaitGroup // they only wait, so -parallel should not hold them back
+	for name, test := range map[string]func(*testing.T, scenario.Lookups){
+		"one of two upstreams goes silent": oneUpstreamGoesSilent,
+		"an outage beside template":        outageBesideTemplate,
+		"every AAAA fails":                 everyAAAAFails,
+	} {
+		for whose, l := range map[string]scenario.Lookups{"one zone": {}, "one client": {Zones: 1000, Clients: 1}} {
+			all.Go(func() { t.Run(name+"/"+whose, func(t *testing.T) { test(t, l) }) })
+		}
+	}
 	for name, test := range map[string]func(*testing.T){
-		"one of two upstreams goes silent":    oneUpstreamGoesSilent,
-		"an outage of one zone's traffic":     outageBesideTemplate(scenario.Lookups{}),
-		"an outage of one client's traffic":   outageBesideTemplate(scenario.Lookups{Zones: 1000, Clients: 1}),
-		"every AAAA fails":                    everyAAAAFails,
 		"a pause":                             pause(5*time.Second, 1),
 		"a long pause in a fleet":             pause(12*time.Second, 2),
 		"a minimising resolver in a flood":    minimisingResolver,
@@ -145,8 +150,8 @@ func expectNoRefusals(t *testing.T, run *Run, from time.Duration) {
 	}
 }
 
-func oneUpstreamGoesSilent(t *testing.T) {
-	s := realNames(scenario.Lookups{}, 300, troubleBegins+12*time.Second)
+func oneUpstreamGoesSilent(t *testing.T, l scenario.Lookups) {
+	s := realNames(l, 300, troubleBegins+12*time.Second)
 	p := playerOf(t, s)
 	var silent atomic.Bool
 	second := upstreamOf(t, func(query *dns.Msg) *dns.Msg {
@@ -160,19 +165,17 @@ func oneUpstreamGoesSilent(t *testing.T) {
 }
 
 // The server goes on answering half of all queries itself, so the outage does not look like one.
-func outageBesideTemplate(l scenario.Lookups) func(*testing.T) {
-	return func(t *testing.T) {
-		outage := scenario.Span{From: troubleBegins, To: troubleBegins + 8*time.Second}
-		recovered := outage.To + 3*time.Second
-		s := realNames(l, 300, recovered+3*time.Second)
-		s.Traffic, s.World.Outages = withAAAA(s.Traffic), []scenario.Outage{{Zone: ".", Span: outage}}
-		p := playerOf(t, s)
-		expectNoRefusals(t, playThrough(t, p, s, nil, "template ANY AAAA {\nrcode NOERROR\n}", forwardTo(p.Upstream)), recovered)
-	}
+func outageBesideTemplate(t *testing.T, l scenario.Lookups) {
+	outage := scenario.Span{From: troubleBegins, To: troubleBegins + 8*time.Second}
+	recovered := outage.To + 3*time.Second
+	s := realNames(l, 300, recovered+3*time.Second)
+	s.Traffic, s.World.Outages = withAAAA(s.Traffic), []scenario.Outage{{Zone: ".", Span: outage}}
+	p := playerOf(t, s)
+	expectNoRefusals(t, playThrough(t, p, s, nil, "template ANY AAAA {\nrcode NOERROR\n}", forwardTo(p.Upstream)), recovered)
 }
 
-func everyAAAAFails(t *testing.T) {
-	s := realNames(scenario.Lookups{}, 500, 8*time.Second)
+func everyAAAAFails(t *testing.T, l scenario.Lookups) {
+	s := realNames(l, 300, 12*time.Second)
 	s.Traffic = withAAAA(s.Traffic)
 	p := playerOf(t, s)
 	broken := upstreamOf(t, func(query *dns.Msg) *dns.Msg {
@@ -189,7 +192,7 @@ func pause(length time.Duration, replicas int) func(*testing.T) {
 	return func(t *testing.T) {
 		plugin := "watertight"
 		if replicas > 1 {
-			plugin += " {\nfleet " + redistest.Start(t).URL() + "\n}"
+			plugin += fmt.Sprintf(" {\nfleet %q\n}", redistest.Start(t).URL())
 		}
 		s := realNames(scenario.Lookups{Addresses: 1}, float64(150*replicas), troubleBegins+length+5*time.Second)
 		p := playerOf(t, s)
@@ -216,6 +219,7 @@ func startProcess(t *testing.T, directives ...string) (*os.Process, netip.AddrPo
 	path := filepath.Join(t.TempDir(), "Corefile")
 	must(t, os.WriteFile(path, []byte(strings.Replace(coretest.Corefile(directives...), coretest.Port, fmt.Sprint(addr.Port()), 1)), 0o600))
 	cmd := exec.Command(os.Args[0], "-conf", path)
+	cmd.Stderr = t.Output()
 	must(t, cmd.Start())
 	t.Cleanup(func() { _ = cmd.Process.Kill(); _ = cmd.Wait() })
 	for deadline := time.Now().Add(30 * time.Second); ; time.Sleep(20 * time.Millisecond) {
@@ -250,9 +254,8 @@ func minimisingResolver(t *testing.T) {
 }
 
 func floodWhileAllIsRefused(t *testing.T) {
-	w, during := scenario.NewWorld(1), scenario.Span{To: 8 * time.Second}
-	s := w.Attack(nil, during)
-	s.Traffic = w.Flood(during, scenario.Steady(500), w.RandomNames())
+	w, during := scenario.NewWorld(1), scenario.Span{From: troubleBegins, To: troubleBegins + 7*time.Second}
+	s := w.Attack(w.Flood(during, scenario.Steady(500), w.RandomNames()), during)
 	p := playerOf(t, s)
 	refusing := upstreamOf(t, func(query *dns.Msg) *dns.Msg {
 		p.respond(query) // counts it
