@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -109,5 +110,28 @@ func TestUpstreamDelays(t *testing.T) {
 	}
 	if own := upstream.Ask(in(w.CDN, dns.TypeA), 0).Delay; least/(100*ms) != 6 || most/(100*ms) != 13 || own != 50*ms {
 		t.Errorf("answers take %v to %v, and %v in the zone that has a latency of its own", least, most, own)
+	}
+}
+
+func TestOnlyWhatManyNamesGetIsStock(t *testing.T) {
+	w, r := NewWorld(1), numbered(1, 1)
+	stock := func(name string) string { return w.Truth(in(name, dns.TypeA), 0).Stock() }
+	if own, absent := stock(under(w.Victim, w.RealLabel(r))), stock(under(w.Victim, "nothing")); own+absent != "" {
+		t.Errorf("a host has the stock answer %q, and an absent name %q", own, absent)
+	}
+	cdn, empty := stock(under(w.CDN, w.RealLabel(r))), stock(w.Minimised(r)[0])
+	if cdn == "" || cdn != stock(under(w.CDN, w.RealLabel(r))) || empty == "" || empty == cdn {
+		t.Errorf("the cdn has the stock answer %q, and a name with no records %q", cdn, empty)
+	}
+}
+
+func TestMinimisedQuestionsEndAtAHost(t *testing.T) {
+	w := NewWorld(1)
+	var answers []Answer
+	for _, name := range w.Minimised(numbered(1, 1)) {
+		answers = append(answers, w.Answer(name))
+	}
+	if want := []Answer{NoData, NoData, NoData, Resolves}; !slices.Equal(answers, want) {
+		t.Errorf("got %v, want %v", answers, want)
 	}
 }

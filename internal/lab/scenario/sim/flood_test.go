@@ -141,3 +141,30 @@ func (l *ledger) perSecond() float64 { return l.rate + 2*l.baseline }
 func (l *ledger) allowed(end time.Duration) float64 {
 	return l.perSecond()*max(end-l.judgedFrom, scenario.Window).Seconds() + hitWorth*l.hits
 }
+
+// The ledger is the judge of guarantee 3, so it must tell a flood that is held from one that is not.
+func TestLedger(t *testing.T) {
+	const end = 20 * time.Second
+	for name, tc := range map[string]struct {
+		later, hitEvery int // names a second that get through, once the burst is spent at 1,000 and its outcomes are in
+		held            bool
+	}{
+		"blocked": {1, 0, true}, "at the tolerance": {199, 0, true}, "over it": {220, 0, false},
+		"paid for": {1000, 15, true}, "not paid for": {1000, 30, false},
+	} {
+		var passed []passage
+		for at, rate := time.Duration(0), 1000; at < end; at += time.Second / time.Duration(rate) {
+			if at > 2700*time.Millisecond {
+				rate = tc.later
+			}
+			n := len(passed) + 1
+			passed = append(passed, passage{at: at, name: strconv.Itoa(n), zone: "example.org.", flood: true, hit: tc.hitEvery > 0 && n%tc.hitEvery == 0})
+		}
+		l := ledgers(passed, func(string) *ledger {
+			return &ledger{tolerance: plain, outcomesTake: scenario.Patience, judgedFrom: scenario.Never}
+		})["example.org."]
+		if held := l.useless <= l.allowed(end); held != tc.held {
+			t.Errorf("%s: %v got through, and %v are allowed", name, l.useless, l.allowed(end))
+		}
+	}
+}
