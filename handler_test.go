@@ -195,6 +195,11 @@ func TestThePluginFollowsItsForerunnersInAnyOrder(t *testing.T) {
 func TestSeriesAreCapped(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 1))
 	h := newHandler(t, config.Refuse, plugin.HandlerFunc(denying))
+	cfg := h.Config.Engine
+	cfg.ServerTolerance.Burst = 1e6 // or it would stop them all
+	if err := h.Engine.Reconfigure(cfg); err != nil {
+		t.Fatal(err)
+	}
 	for zone := range 2 * maxSignatureSeries {
 		for range 300 {
 			m := new(dns.Msg).SetQuestion(fmt.Sprintf("x%x.z%d.example.", r.Uint64(), zone), dns.TypeA)

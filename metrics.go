@@ -7,6 +7,7 @@ import (
 	"github.com/coredns-watertight/watertight/internal/dnsname"
 	"github.com/coredns-watertight/watertight/internal/engine"
 	"github.com/coredns-watertight/watertight/internal/guard"
+	"github.com/coredns-watertight/watertight/internal/incident"
 	"github.com/coredns-watertight/watertight/internal/version"
 
 	"github.com/coredns/coredns/plugin"
@@ -21,24 +22,29 @@ var (
 	observedResolvedTotal = counter("observed_resolved_total", "Queries that action observe let through, and that then resolved.")
 	copiesAnsweredTotal   = counter("copies_answered_total", "Always 0. It is kept for dashboards that read it.")
 	signaturesTotal       = counter("signatures_started_total", "Signatures started on zones.")
-	signaturesNoRoomTotal = counter("signatures_no_room_total", "Times that a flood got no signature because the table was full.")
+	signaturesNoRoomTotal = counter("signatures_no_room_total", "Times that a zone or a client got no signature because the table was full, which leaves its flood to the server's.")
 	internalErrorsTotal   = counter("internal_errors_total", "Faults in the plugin, through which queries passed unchecked.")
 
 	liveSignatures    = gauge("signatures", "Live signatures on zones.", "area")
-	signatureNames    = gauge("signature_distinct_names", "Estimated distinct new names under a live signature, in the window.", "signature", "area")
-	signatureBaseline = gauge("signature_baseline_names", "New names that a blocked zone gets in a window of peacetime.", "signature", "area")
+	signatureNames    = gauge("signature_distinct_names", "Estimated distinct useless and refused names under a live signature, in the window.", "signature", "area")
+	signatureBaseline = gauge("signature_baseline_names", "Useless names that a blocked zone gets in a window of peacetime.", "signature", "area")
 	tableEntries      = gauge("table_entries", "Entries in a fixed-size table.", "table")
 	tableCapacity     = gauge("table_capacity", "The most entries that a fixed-size table holds.", "table")
 	peacetimeLeft     = gauge("peacetime_remaining_seconds", "How much longer the plugin only learns.")
 	stateSaveFailing  = gauge("state_save_failing", "1 while the state file cannot be saved.")
 
-	suspects              = gauge("suspects", "Zones and clients with unusually many new names that fail, which are not being blocked.", "kind")
+	suspects              = gauge("suspects", "Zones, clients and servers with unusually many useless names, which are not being blocked.", "kind")
 	clientSignatures      = gauge("client_signatures", "Live signatures on clients.")
 	clientSignaturesTotal = counter("client_signatures_started_total", "Signatures started on clients.")
-	clientNames           = gauge("client_signature_distinct_names", "Estimated distinct new names from a blocked client, in the window.", "client")
-	slowedClients         = gauge("slowed_clients", "Clients that ask for more than their share of an upstream that has been losing queries.")
+	clientNames           = gauge("client_signature_distinct_names", "Estimated distinct useless and refused names from a blocked client, in the window.", "client")
+	slowedClients         = gauge("slowed_clients", "Clients whose new names a ration thins out.")
 	slowedDemand          = gauge("slowed_client_demand", "New names a second that a slowed client asks for.", "client")
 	buildInfo             = gauge("build_info", "1, with the plugin's release.", "version")
+
+	serverSignature       = gauge("server_signature", "1 while the server's signature is live, for a flood that is spread over zones and clients.")
+	serverSignaturesTotal = counter("server_signatures_started_total", "Signatures started on the server.")
+	serverShare           = gauge("server_signature_share", "The share of the flood under the server's signature that one of its heaviest zones or clients has.", "kind", "key")
+	rations               = gauge("rations", "Signatures whose new names are rationed, because they overloaded the servers behind.")
 
 	fleetConnected    = gauge("fleet_connected", "1 while the replica reads its fleet's evidence, 0 while it goes by its own view.")
 	fleetReplicas     = gauge("fleet_replicas", "Replicas that count together, this one included.")
@@ -139,6 +145,7 @@ func collectEngine(b *guard.Block, all samples) {
 	stats := b.Engine.Stats()
 	add(signaturesTotal, float64(stats.Raised))
 	add(clientSignaturesTotal, float64(stats.RaisedOnClients))
+	add(serverSignaturesTotal, float64(stats.RaisedOnServer))
 	add(buildInfo, 1, version.String())
 	add(signaturesNoRoomTotal, float64(stats.NoRoom))
 	add(internalErrorsTotal, float64(b.Journal.Faults()))
@@ -156,12 +163,17 @@ func collectEngine(b *guard.Block, all samples) {
 		add(liveSignatures, 0, area.String())
 	}
 	configured := dnsname.NewSet(zones)
-	onZones, onClients := engine.ByKind(b.Engine.Signatures())
-	collectClients(onClients, b.Engine.Slowed(), add)
-	suspectZones, suspectClients := engine.ByKind(b.Engine.Suspects())
-	add(suspects, float64(len(suspectZones)), "zone")
-	add(suspects, float64(len(suspectClients)), "client")
-	for i, sig := range onZones {
+	live, suspected := b.Engine.Signatures(), b.Engine.Suspects()
+	collectClients(engine.OfKind(incident.OnClient, live), b.Engine.Slowed(), add)
+	collectServer(engine.OfKind(incident.OnServer, live), add)
+	for _, kind := range []incident.Kind{incident.OnZone, incident.OnClient, incident.OnServer} {
+		add(suspects, float64(len(engine.OfKind(kind, suspected))), string(kind))
+	}
+	add(rations, 0)
+	for _, sig := range live {
+		add(rations, oneIf(sig.Ration > 0))
+	}
+	for i, sig := range engine.OfKind(incident.OnZone, live) {
 		add(liveSignatures, 1, sig.Area.String())
 		if i < maxSignatureSeries {
 			labels := []string{server, zones[max(0, configured.Longest(sig.Zone))], b.View, sig.Zone, sig.Area.String()}
@@ -179,6 +191,22 @@ func collectClients(blocked []engine.Signature, slowed []engine.SlowedClient, ad
 	add(slowedClients, float64(len(slowed)))
 	for _, client := range slowed[:min(len(slowed), maxSignatureSeries)] {
 		add(slowedDemand, client.Demand, client.Key())
+	}
+}
+
+func collectServer(live []engine.Signature, add func(*metric, float64, ...string)) {
+	add(serverSignature, float64(len(live)))
+	for _, sig := range live {
+		for _, z := range sig.Zones {
+			if z.Share >= incident.NotableShare {
+				add(serverShare, z.Share, string(incident.OnZone), z.Zone)
+			}
+		}
+		for _, c := range sig.Clients {
+			if c.Share >= incident.NotableShare {
+				add(serverShare, c.Share, string(incident.OnClient), c.Client.String())
+			}
+		}
 	}
 }
 

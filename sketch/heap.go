@@ -11,6 +11,7 @@ import (
 type slotHeap struct {
 	nodes    []heapNode
 	position []int32 // by slot
+	slots    int
 }
 
 type heapNode struct {
@@ -18,13 +19,14 @@ type heapNode struct {
 	slot     int32
 }
 
+// newSlotHeap takes all its memory at once. A slotHeap{slots: n} takes it as it fills.
 func newSlotHeap(slots int) slotHeap {
-	return slotHeap{nodes: make([]heapNode, 0, slots), position: make([]int32, slots)}
+	return slotHeap{nodes: make([]heapNode, 0, slots), position: make([]int32, 0, slots), slots: slots}
 }
 
 func (h *slotHeap) len() int   { return len(h.nodes) }
-func (h *slotHeap) full() bool { return len(h.nodes) == len(h.position) }
-func (h *slotHeap) reset()     { h.nodes = h.nodes[:0] }
+func (h *slotHeap) full() bool { return len(h.nodes) == h.slots }
+func (h *slotHeap) reset()     { h.nodes, h.position = h.nodes[:0], h.position[:0] }
 
 func (h *slotHeap) priority(slot int) uint64 { return h.nodes[h.position[slot]].priority }
 
@@ -37,7 +39,7 @@ func (h *slotHeap) top() (slot int, priority uint64) {
 func (h *slotHeap) push(priority uint64) (slot int) {
 	slot = len(h.nodes)
 	node := heapNode{priority, int32(slot)}
-	h.nodes = append(h.nodes, node)
+	h.nodes, h.position = append(h.nodes, node), append(h.position, 0)
 	at := slot
 	for at > 0 && h.nodes[(at-1)/2].priority < priority {
 		h.place(at, h.nodes[(at-1)/2])

@@ -49,6 +49,29 @@ func New(config Config) (*Sketch, error) {
 	return s, nil
 }
 
+// Grown returns a copy with room for more keys, so that a caller whose stream may
+// be light can start small. If s has not had to turn a key away yet, the copy is
+// what a Sketch of that size would have become.
+func (s *Sketch) Grown(keys int) (*Sketch, error) {
+	grown, err := New(Config{Keys: max(keys, s.Len()), Buckets: s.buckets, Rho: s.rho, KeyBytes: s.sample.keyBytes, Secret: s.secret})
+	if err != nil {
+		return nil, err
+	}
+	for slot := range s.Len() {
+		grown.sample.seeds.push(s.sample.seeds.priority(slot))
+		grown.sample.index.insert(s.sample.index.hashes[slot].Load(), slot)
+	}
+	for i := range s.Len() * s.buckets {
+		grown.minima[i].Store(s.minima[i].Load())
+	}
+	copy(grown.tallies, s.tallies)
+	copy(grown.sample.entries, s.sample.entries)
+	copy(grown.sample.text, s.sample.text)
+	grown.sample.tau.Store(s.sample.tau.Load())
+	grown.random = s.random
+	return grown, nil
+}
+
 // Add counts one element of the stream.
 func (s *Sketch) Add(key, subkey string) {
 	keyHash := s.secret.Hash(key)

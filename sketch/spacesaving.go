@@ -6,7 +6,7 @@ import (
 )
 
 // SpaceSaving finds the most frequent keys of a stream, by the algorithm of
-// Metwally, Agrawal and El Abbadi. It holds a fixed number of keys, among them
+// Metwally, Agrawal and El Abbadi. It holds up to a fixed number of keys, among them
 // every key with more than 1/capacity of the total count, and no Error exceeds
 // that share. An update takes O(log capacity) time.
 //
@@ -30,11 +30,7 @@ func NewSpaceSaving[K comparable](capacity int) *SpaceSaving[K] {
 	if err := checkRange("capacity", capacity, 1, math.MaxInt32); err != nil {
 		panic(err)
 	}
-	return &SpaceSaving[K]{
-		slots:    make(map[K]int32, capacity),
-		counters: make([]Counted[K], capacity),
-		rarest:   newSlotHeap(capacity),
-	}
+	return &SpaceSaving[K]{slots: make(map[K]int32), rarest: slotHeap{slots: capacity}}
 }
 
 // Add counts count occurrences of key. A Count stops at math.MaxUint64.
@@ -59,7 +55,7 @@ func (s *SpaceSaving[K]) admit(key K) int32 {
 		slot, _ = s.rarest.top()
 		delete(s.slots, s.counters[slot].Key)
 	} else {
-		slot = s.rarest.push(math.MaxUint64)
+		slot, s.counters = s.rarest.push(math.MaxUint64), append(s.counters, Counted[K]{})
 	}
 	inherited := s.counters[slot].Count
 	s.counters[slot] = Counted[K]{Key: key, Count: inherited, Error: inherited}

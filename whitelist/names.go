@@ -1,13 +1,17 @@
 package whitelist
 
 import (
+	"cmp"
 	"iter"
+	"slices"
+	"sync"
 	"sync/atomic"
 	"unsafe"
 )
 
 const (
 	nameBucketBits = 16
+	firstBuckets   = 16
 	nameWays       = 16 // one cache line
 	firmWays       = 12 // the rest of a bucket stays open to provisional names
 
@@ -20,7 +24,7 @@ const (
 )
 
 // Names is a filter of names that resolved, by their 64-bit keyed hash. It
-// takes 4 MB and holds about a million names.
+// doubles as it fills, up to 4 MB, which hold about a million names.
 //
 // A lookup compares a 23-bit fingerprint with at most 16 others, so however
 // much is added, it errs toward "known" for at most 2 names in a million.
@@ -30,10 +34,55 @@ const (
 // name that is not added again is forgotten after 168 calls of Age. Of two adds
 // that race for one slot, one may be lost.
 type Names struct {
-	buckets *[1 << nameBucketBits][nameWays]atomic.Uint32
+	table   atomic.Pointer[nameTable]
 	hour    atomic.Uint32
-	_       [64]byte // keeps writes to used away from what every lookup reads
+	_       [64]byte // keeps the writes below away from what every lookup reads
 	used    atomic.Int64
+	growing sync.Mutex // held for each write to a table that may yet double
+}
+
+type nameTable struct {
+	buckets [][nameWays]atomic.Uint32
+	// homes has each entry's bucket in the full table, and is nil in that.
+	homes [][nameWays]uint16
+}
+
+func newNameTable(buckets int) *nameTable {
+	t := &nameTable{buckets: make([][nameWays]atomic.Uint32, buckets)}
+	if buckets < 1<<nameBucketBits {
+		t.homes = make([][nameWays]uint16, buckets)
+	}
+	return t
+}
+
+func homeOf(hash uint64) uint16 { return uint16(hash >> (64 - nameBucketBits)) }
+
+func (t *nameTable) index(home uint16) int { return int(home) & (len(t.buckets) - 1) }
+
+func (t *nameTable) home(bucket, way int) uint16 {
+	if t.homes == nil {
+		return uint16(bucket)
+	}
+	return t.homes[bucket][way]
+}
+
+func (t *nameTable) set(home uint16, way int, entry uint32) (replaced uint32) {
+	if t.homes != nil {
+		t.homes[t.index(home)][way] = home
+	}
+	return t.buckets[t.index(home)][way].Swap(entry)
+}
+
+func (t *nameTable) doubled() *nameTable {
+	to := newNameTable(2 * len(t.buckets))
+	for b := range t.buckets {
+		for way := range nameWays {
+			if entry := t.buckets[b][way].Load(); entry != 0 {
+				to.set(t.home(b, way), way, entry)
+			}
+		}
+	}
+	return to
 }
 
 // Standing is what a [Names] knows of a name.
@@ -47,21 +96,24 @@ const (
 
 // NewNames returns an empty filter.
 func NewNames() *Names {
-	return &Names{buckets: new([1 << nameBucketBits][nameWays]atomic.Uint32)}
+	n := new(Names)
+	n.table.Store(newNameTable(firstBuckets))
+	return n
 }
 
-func (n *Names) locate(hash uint64) (bucket *[nameWays]atomic.Uint32, fingerprint uint32) {
-	return &n.buckets[hash>>(64-nameBucketBits)], max(1, uint32(hash)>>fingerprintShift)
+func (t *nameTable) locate(hash uint64) (bucket *[nameWays]atomic.Uint32, fingerprint uint32) {
+	return &t.buckets[t.index(homeOf(hash))], max(1, uint32(hash)>>fingerprintShift)
 }
 
 // Address returns where Lookup will read, for a caller that prefetches memory.
 func (n *Names) Address(hash uint64) uintptr {
-	return uintptr(unsafe.Pointer(n.buckets)) + uintptr(hash>>(64-nameBucketBits))*unsafe.Sizeof(n.buckets[0])
+	bucket, _ := n.table.Load().locate(hash)
+	return uintptr(unsafe.Pointer(bucket))
 }
 
 // Lookup returns the standing of a name. It takes no lock.
 func (n *Names) Lookup(hash uint64) Standing {
-	bucket, fingerprint := n.locate(hash)
+	bucket, fingerprint := n.table.Load().locate(hash)
 	entry := bucket[hash%nameWays].Load() // where put looks first
 	for i := 0; entry>>fingerprintShift != fingerprint; i++ {
 		if i == nameWays {
@@ -81,7 +133,18 @@ func (n *Names) Add(hash uint64, firm bool) {
 }
 
 func (n *Names) put(hash uint64, firm bool, age uint8) {
-	bucket, fingerprint := n.locate(hash)
+	if n.table.Load().homes != nil {
+		n.growing.Lock()
+		defer n.growing.Unlock()
+	}
+	for t := n.table.Load(); !n.putIn(t, hash, firm, age); n.table.Store(t) {
+		t = t.doubled()
+	}
+}
+
+// putIn reports false if a name would have to make way in a table that can still double.
+func (n *Names) putIn(t *nameTable, hash uint64, firm bool, age uint8) bool {
+	bucket, fingerprint := t.locate(hash)
 	hour := uint8(n.hour.Load())
 
 	// The oldest way of each kind. Starting at a way that the hash picks
@@ -98,7 +161,7 @@ func (n *Names) put(hash uint64, firm bool, age uint8) {
 			if empty < 0 {
 				empty = i
 			}
-		case entry>>fingerprintShift == fingerprint:
+		case entry>>fingerprintShift == fingerprint && t.home(t.index(homeOf(hash)), i) == homeOf(hash):
 			own, firm = i, firm || entry&firmBit != 0
 		case entry&firmBit != 0:
 			firms++
@@ -110,6 +173,9 @@ func (n *Names) put(hash uint64, firm bool, age uint8) {
 		}
 	}
 
+	if t.homes != nil && (own < 0 && empty < 0 || firm && firms >= firmWays) {
+		return false
+	}
 	entry := fingerprint<<fingerprintShift | uint32(hour-age)
 	if firm {
 		entry |= firmBit
@@ -119,21 +185,24 @@ func (n *Names) put(hash uint64, firm bool, age uint8) {
 	}
 	for _, i := range [...]int{own, empty, oldestProvisional.index, oldestFirm.index} {
 		if i >= 0 {
-			if bucket[i].Swap(entry) == 0 {
+			if t.set(homeOf(hash), i, entry) == 0 {
 				n.used.Add(1)
 			}
-			return
+			break
 		}
 	}
+	return true
 }
 
 // Age makes every name an hour older, and forgets those unused for a week.
 // Calls of Age must not overlap.
 func (n *Names) Age() {
-	hour := uint8(n.hour.Add(1))
-	for b := range n.buckets {
-		for i := range n.buckets[b] {
-			slot := &n.buckets[b][i]
+	n.growing.Lock()
+	defer n.growing.Unlock()
+	hour, t := uint8(n.hour.Add(1)), n.table.Load()
+	for b := range t.buckets {
+		for i := range nameWays {
+			slot := &t.buckets[b][i]
 			if entry := slot.Load(); entry != 0 && hour-uint8(entry) >= nameLifetime && slot.CompareAndSwap(entry, 0) {
 				n.used.Add(-1)
 			}
@@ -145,18 +214,31 @@ func (n *Names) Age() {
 func (n *Names) Len() int { return int(n.used.Load()) }
 
 // Cap returns the most names that can be held.
-func (n *Names) Cap() int { return len(n.buckets) * nameWays }
+func (n *Names) Cap() int { return nameWays << nameBucketBits }
 
 // Records yields a non-zero record for each name, for [Names.Restore]. A record
 // keeps the hash's bits 48 to 63 and 9 to 31 in their places, the firm bit at
 // bit 8, and the age in hours in bits 0 to 7.
 func (n *Names) Records() iter.Seq[uint64] {
 	return func(yield func(uint64) bool) {
-		for b := range n.buckets {
-			for i := range n.buckets[b] {
-				entry := n.buckets[b][i].Load()
+		n.growing.Lock()
+		t := n.table.Load()
+		records := n.recordsOf(t)
+		if t.homes != nil { // a copy, in the order of the full table
+			records = slices.Values(slices.SortedStableFunc(records, func(a, b uint64) int { return cmp.Compare(homeOf(a), homeOf(b)) }))
+		}
+		n.growing.Unlock()
+		records(yield)
+	}
+}
+
+func (n *Names) recordsOf(t *nameTable) iter.Seq[uint64] {
+	return func(yield func(uint64) bool) {
+		for b := range t.buckets {
+			for i := range nameWays {
+				entry := t.buckets[b][i].Load()
 				age := uint8(n.hour.Load()) - uint8(entry)
-				if entry != 0 && !yield(uint64(b)<<(64-nameBucketBits)|uint64(entry&^hourMask)|uint64(age)) {
+				if entry != 0 && !yield(uint64(t.home(b, i))<<(64-nameBucketBits)|uint64(entry&^hourMask)|uint64(age)) {
 					return
 				}
 			}

@@ -64,7 +64,7 @@ func TestLearnFromAFloodOrFromNothing(t *testing.T) {
 		t.Error("a state file was written")
 	}
 	invoke(t, floodLog, "learn", "-o", path).want(t, exitOK, "example.org. looks flooded", "Left out", "0 baselines")
-	invoke(t, floodLog, "learn", "-o", path, "-all").want(t, exitOK, "learned as normal", "1 baseline")
+	invoke(t, floodLog, "learn", "-o", path, "-all").want(t, exitOK, "learned as normal", "2 baselines")
 	invoke(t, floodLog, "learn", "-o", path, "-strict", "-to", "100ms").want(t, exitOK, "301 queries")
 	slow := queryLog(1000, "r%d.example.org.", "NXDOMAIN")
 	invoke(t, slow, "learn", "-o", path, "-strict").want(t, exitOK, "example.org. is a suspect within the tolerance", "only as true as -rate")

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/coredns-watertight/watertight/internal/incident"
 	"github.com/coredns-watertight/watertight/internal/status"
 )
 
@@ -60,7 +61,7 @@ func (s *statusScreen) report(r status.Report) {
 	}
 }
 
-// statusTolerances are written as in a Corefile. They differ where it has threshold and no tolerate.
+// statusTolerances are written as in a Corefile. Clients have their own where it has threshold and no tolerate.
 func statusTolerances(b status.BlockReport) string {
 	written := func(rate, burst float64) string {
 		if rate == 0 {
@@ -68,11 +69,15 @@ func statusTolerances(b status.BlockReport) string {
 		}
 		return fmt.Sprintf("%.0f %.0f", rate, burst)
 	}
-	zones, clients := written(b.TolerateRate, b.TolerateBurst), written(b.ClientTolerateRate, b.ClientTolerateBurst)
-	if zones == clients {
-		return "tolerate " + zones
+	plain, ambiguous := written(b.TolerateRate, b.TolerateBurst), written(b.AmbiguousRate, b.AmbiguousBurst)
+	text := "tolerate " + plain
+	if ambiguous != plain && b.AmbiguousRate > 0 {
+		text += ", ambiguous " + ambiguous
 	}
-	return fmt.Sprintf("tolerate %s for zones and %s for clients", zones, clients)
+	if clients := written(b.ClientTolerateRate, b.ClientTolerateBurst); clients != plain && clients != ambiguous {
+		text += ", for clients " + clients
+	}
+	return text
 }
 
 func (s *statusScreen) fleet(f status.Fleet) {
@@ -88,7 +93,7 @@ func (s *statusScreen) fleet(f status.Fleet) {
 
 func (s *statusScreen) liveSignatures(b status.BlockReport, now time.Time) {
 	s.linef("")
-	live := slices.Concat(b.Signatures, b.ClientSignatures)
+	live := slices.Concat(b.ServerSignatures, b.Signatures, b.ClientSignatures)
 	if len(live) == 0 {
 		s.linef("No live signatures.")
 		return
@@ -111,11 +116,14 @@ func (s *statusScreen) liveSignatures(b status.BlockReport, now time.Time) {
 		if s.linef("  %s", statusKey(sig.Suspect)); sig.Client == "" {
 			s.wrap("    clients:", statusClients(sig.Clients, 5))
 		}
+		if sig.Zone == "" {
+			s.wrap("    zones:  ", statusZones(sig.Zones, 5))
+		}
 		s.wrap("    names:  ", strings.Join(sig.Samples, " "))
 	}
 }
 
-func statusKey(s status.Suspect) string { return cmp.Or(s.Zone, s.Client) }
+func statusKey(s status.Suspect) string { return cmp.Or(s.Zone, s.Client, "server") }
 
 func (s *statusScreen) slowedClients(b status.BlockReport) {
 	rows := [][]string{{"CLIENT", "ASKS FOR", "SHARE"}}
@@ -134,7 +142,7 @@ func (s *statusScreen) suspects(b status.BlockReport) {
 }
 
 func (s *statusScreen) recentSignatures(b status.BlockReport, now time.Time) {
-	recent := slices.Concat(b.Recent, b.RecentClients)
+	recent := slices.Concat(b.Recent, b.RecentClients, b.RecentServer)
 	slices.SortStableFunc(recent, func(a, b status.Signature) int { return b.End.Compare(a.End) })
 	rows := [][]string{{"ZONE OR CLIENT", "AREA", "FOR", "ENDED", "LASTED", "PEAK (95%)", "BASELINE", "BLOCKED", "TOP CLIENT"}}
 	for _, sig := range firstRows(recent, statusRows) {
@@ -192,7 +200,7 @@ func statusList(items []string) string {
 func statusClients(clients []status.Client, n int) string {
 	var heavy []string
 	for _, c := range firstRows(clients, n) {
-		if c.Share >= 0.01 {
+		if c.Share >= incident.NotableShare {
 			heavy = append(heavy, fmt.Sprintf("%s (%.0f%%)", c.Address, 100*c.Share))
 		}
 	}
@@ -200,6 +208,16 @@ func statusClients(clients []status.Client, n int) string {
 		return "none stands out"
 	}
 	return statusList(heavy)
+}
+
+func statusZones(zones []status.Zone, n int) string {
+	var heavy []string
+	for _, z := range firstRows(zones, n) {
+		if z.Share >= incident.NotableShare {
+			heavy = append(heavy, fmt.Sprintf("%s (%.0f%%)", z.Zone, 100*z.Share))
+		}
+	}
+	return cmp.Or(strings.Join(heavy, ", "), "none stands out")
 }
 
 func statusCount(c status.Count) string {

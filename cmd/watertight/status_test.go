@@ -118,7 +118,7 @@ func TestStatusOfAFloodedServer(t *testing.T) {
 		t.Errorf("exit code %d", code)
 	}
 	wantStatusLines(t, output, `\Awatertight `+regexp.QuoteMeta(version.String())+`$`,
-		`^dns://cluster.local.:\d+, action refuse, threshold 20 in 1m0s, tolerate 0 for zones and 200 600 for clients\n\nNo live signatures`,
+		`^dns://cluster.local.:\d+, action refuse, threshold 20 in 1m0s, tolerate 0, ambiguous 13 33, for clients 200 600\n\nNo live signatures`,
 		`^  example.org. +ordinary +\w+ +volume +\d+s +\d+ \(\d+-\d+\) +0 +40$`,
 		`clients: 127.0.0.1 \(100%\)`, `names: +n\d+.example.org. `,
 		`^Heaviest zones\n.*\n  example.org. `, `names: +[1-9] known`)
@@ -157,16 +157,16 @@ func TestStatusTable(t *testing.T) {
 	ended := status.Signature{
 		Suspect: status.Suspect{Zone: "example.net.", Area: "search", Names: status.Count{Estimate: 900, Low: 800, High: 1000}, Baseline: status.Baseline{Resolving: 2, Failing: 0.5}},
 		Start:   now.Add(-5 * time.Minute), BlockedFor: "group", End: now.Add(-time.Minute), Blocked: 7,
-		Clients: []status.Client{{Share: 0.001}},
 	}
-	client := status.Suspect{Client: "2001:db8::/64", Area: "ordinary", Cause: "failing"}
+	ended.Clients = []status.Client{{Share: 0.001}}
+	client := status.Suspect{Client: "2001:db8::/64", Area: "ordinary", Cause: "failing", Samples: []string{"q7x.com."}}
 	var screen statusScreen
 	screen.report(status.Report{Time: now, Blocks: []status.BlockReport{{
 		Identity:      status.Identity{Keys: []string{"dns://.:53"}, View: "inside", Action: "observe"},
 		WindowSeconds: 10, PeacetimeSeconds: 90,
 		Signatures:   []status.Signature{{Suspect: status.Suspect{Zone: "example.org.", Cause: "surge"}, BlockedFor: "harm", Start: now}},
 		TolerateRate: 50, TolerateBurst: 150, ClientTolerateRate: 50, ClientTolerateBurst: 150,
-		ClientSignatures: []status.Signature{{Suspect: client, BlockedFor: "volume", Start: now, Blocked: 12, Samples: []string{"q7x.com."}}},
+		ClientSignatures: []status.Signature{{Suspect: client, BlockedFor: "volume", Start: now, Blocked: 12}},
 		RecentClients:    []status.Signature{{Suspect: client, BlockedFor: "harm", Start: now.Add(-time.Minute), End: now}},
 		Suspects:         []status.Suspect{{Zone: "bl.example.com.", Area: "ordinary", Cause: "failing"}, {Client: "192.0.2.9", Area: "ordinary", Cause: "failing"}},
 		Slowed:           []status.Slowed{{Client: "192.0.2.8", Demand: 2000, Share: 750}},
@@ -177,7 +177,7 @@ func TestStatusTable(t *testing.T) {
 	wantStatusLines(t, screen.text.String(),
 		`^dns://.:53, view inside, action observe`, `^Nothing is blocked`, `another 1m30s`, `surge +harm`,
 		`^  example.net. +search +group +1m0s ago +4m0s +900 \(800-1000\) +25 +7 +none stands out$`,
-		`, tolerate 50 150$`, `^  2001:db8::/64 +ordinary +failing +volume +0s .* 12$`, `^  2001:db8::/64\n +names: +q7x.com.$`,
+		`, tolerate 50 150$`, `^  2001:db8::/64 +ordinary +failing +volume +0s .* 12$`, `^  2001:db8::/64\n +zones: +none stands out\n +names: +q7x.com.$`,
 		`^Recent signatures\n.*\n  2001:db8::/64 +ordinary +harm +0s ago .*\n  example.net. `,
 		`^Suspects, which are not blocked\n.*\n  bl.example.com. +ordinary +failing .*\n  192.0.2.9 `,
 		`^Slowed.*\n.*\n  192.0.2.8 +2000/s +750/s$`,

@@ -4,7 +4,7 @@ import (
 	"iter"
 	"time"
 
-	"github.com/coredns-watertight/watertight/sketch"
+	"github.com/coredns-watertight/watertight/internal/lockfree"
 )
 
 // Topic is a kind of change that other replicas should make too, since a
@@ -12,20 +12,19 @@ import (
 type Topic uint8
 
 const (
-	Clients  Topic = iota // a client has a record
-	Routines              // an absent name is in use
-	Debts                 // a cohort is in debt, or has earned credit
-	Refusals              // a try was refused
+	Clients       Topic = iota // a client has a record
+	Routines                   // an absent name is in use
+	LookBalances               // under a signature, a look is in debt or has earned credit
+	OtherBalances              // the same of another cohort
+	Refusals                   // a try was refused
 )
 
 // Item is one change: the bits of a keyed hash that the tables use, and a small
 // number. It holds no address and no name.
 type Item [6]byte
 
-const indexBits, detailBits = 16, 12
-
 func itemOf(hash, detail uint64) (item Item) {
-	word := (hash>>markShift<<indexBits|hash%(1<<indexBits))<<detailBits | detail
+	word := detail<<lockfree.HashBits | hash
 	for i := range item {
 		item[i] = byte(word >> (8 * i))
 	}
@@ -37,29 +36,21 @@ func (item Item) split() (hash, detail uint64) {
 	for i, b := range item {
 		word |= uint64(b) << (8 * i)
 	}
-	hash = word >> detailBits
-	return hash>>indexBits<<markShift | hash%(1<<indexBits), word % (1 << detailBits)
+	return word % (1 << lockfree.HashBits), word >> lockfree.HashBits
 }
-
-// Rekey makes hashes the same as on the other replicas. What was recorded under
-// another secret is never found again.
-func (r *Records) Rekey(secret sketch.Secret) { r.secret.Store(uint64(secret)) }
-
-// Replicas returns the number that was given to Share.
-func (r *Records) Replicas() int { return int(r.replicas.Load()) }
 
 // News yields the changes that it has not yielded before. It reads them from the
 // tables, so no query does any work for it. from is any number, for where to begin.
 func (r *Records) News(topic Topic, from uint64, at time.Duration) iter.Seq[Item] {
 	return func(yield func(Item) bool) {
-		for hash, value := range [...]table{r.clients, r.routine, r.ledger, r.asks}[topic].news(from) {
+		for hash, value := range [...]*lockfree.Table{r.clients, r.routine, r.accounts[Look], r.accounts[Attempt], r.tries}[topic].Changes(from) {
 			detail, worthTelling := uint64(0), true
 			switch topic {
-			case Debts:
-				debt := debtOf(value, at)
-				detail, worthTelling = uint64(debt+maxEarned), debt != 0
+			case LookBalances, OtherBalances:
+				balance := balanceOf(value, at)
+				detail, worthTelling = uint64((balance+maxDebt)*fadeSeconds), balance != 0
 			case Refusals:
-				detail, worthTelling = value%(1<<askShift), at-time.Duration(value>>askShift)*askUnit < briefMemory
+				detail, worthTelling = value%maxTries, at-tryTime(value) < briefMemory
 			}
 			if worthTelling && !yield(itemOf(hash, detail)) {
 				return
@@ -72,22 +63,21 @@ func (r *Records) News(topic Topic, from uint64, at time.Duration) iter.Seq[Item
 func (r *Records) Hear(topic Topic, item Item, at time.Duration) {
 	switch hash, detail := item.split(); topic {
 	case Clients:
-		r.clients.put(hash, seconds(at+recordLife), valueMask)
+		keep(r.clients, hash, seconds(at+recordLife), at)
 	case Routines:
-		r.putRoutine(hash, 0, at)
-	case Debts:
+		keep(r.routine, hash, seconds(at+routineLife), at)
+	case LookBalances, OtherBalances:
 		// Credit outweighs debt, since it shows that the cohort's names resolve. Each
 		// replica may spend what it hears of, so that is less than one can earn itself.
-		own, heard := r.debt(hash, at), min(max(int16(detail)-maxEarned, -credit), maxDebt)
-		if heard < min(own, 0) {
-			r.ledger.put(hash, valueOf(heard, at), valueMask)
-		} else if heard > 0 && own >= 0 { // it has been charged at least once more than is known here
-			r.ledger.put(hash, valueOf(min(max(heard, own+inFlight), maxDebt), at), valueMask)
+		cohort := Cohort(topic - LookBalances)
+		own, heard := r.balance(cohort, ID{now: hash}, at), min(float64(detail)/fadeSeconds-maxDebt, credit)
+		if heard > max(own, 0) || heard < own && own <= 0 {
+			r.setBalance(cohort, hash, heard, false, at)
 		}
 	case Refusals:
 		// The news has been a while on its way, so the next query is another try.
-		if detail %= 1 << askShift; r.asks.get(hash)%(1<<askShift) <= detail {
-			r.asks.put(hash, uint64((at-tryGap)/askUnit)<<askShift|detail, uint64((at-briefMemory)/askUnit)<<askShift)
+		if number := detail % maxTries; r.tries.Get(hash)%maxTries <= number {
+			r.putTry(hash, tryValue(uint8(number), at-tryGap), at)
 		}
 	}
 }

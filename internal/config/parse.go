@@ -26,7 +26,7 @@ type option struct {
 var options = map[string]option{
 	"action":    {"action refuse|nxdomain|servfail|drop|truncate|observe", 1, 1, (*parser).action},
 	"threshold": {"threshold COUNT [WINDOW]", 1, 2, (*parser).threshold},
-	"tolerate":  {"tolerate RATE [BURST]", 1, 2, (*parser).tolerate},
+	"tolerate":  {"tolerate [ambiguous] RATE [BURST]", 1, -1, (*parser).tolerate},
 	"hold":      {"hold DURATION", 1, 1, (*parser).hold},
 	"sketch":    {"sketch KEYS BUCKETS [RHO]", 2, 3, (*parser).sketch},
 	"peacetime": {"peacetime DURATION", 1, 1, (*parser).peacetime},
@@ -43,6 +43,8 @@ type parser struct {
 	*Config
 	tokens *caddyfile.Dispenser
 	root   string
+	// These are nil unless the Corefile writes them.
+	plain, ambiguous *detect.Tolerance
 }
 
 // Parse reads a block's watertight directive. keys are the block's own, and
@@ -71,9 +73,7 @@ func Parse(tokens *caddyfile.Dispenser, keys []string, root string) (*Config, er
 			return nil, tokens.Errf("%s: %v; expected: %s", name, err, opt.usage)
 		}
 	}
-	if seen["threshold"] && !seen["tolerate"] {
-		p.Engine.Tolerance = detect.Tolerance{} // whoever sets the bar for a zone means it to block
-	}
+	p.settleTolerances(seen["threshold"])
 	if tokens.Next() {
 		if tokens.Val() == Directive {
 			return nil, tokens.Err("watertight is given twice; expected it once in a server block")
@@ -117,6 +117,7 @@ func (p *parser) zones(args, keys []string) error {
 
 func (p *parser) action(args []string) error {
 	p.Action = Action(strings.ToLower(args[0]))
+	p.Engine.Observe = p.Action == Observe
 	if !slices.Contains([]Action{Refuse, NXDomain, ServFail, Drop, Truncate, Observe}, p.Action) {
 		return fmt.Errorf("unknown action %s", quote(args[0]))
 	}
@@ -134,19 +135,6 @@ func (p *parser) threshold(args []string) (err error) {
 	if p.Engine.Threshold, err = integer("COUNT", args[0], 10, 1_000_000); err == nil && len(args) > 1 {
 		p.Engine.Window, err = duration("WINDOW", args[1], time.Second, 10*time.Minute)
 	}
-	return err
-}
-
-func (p *parser) tolerate(args []string) error {
-	rate, err := integer("RATE", args[0], 0, 1_000_000)
-	burst := rate * int(detect.DefaultTolerance.Burst/detect.DefaultTolerance.Rate)
-	if err == nil && len(args) > 1 {
-		if burst, err = integer("BURST", args[1], 0, 10_000_000); err == nil && rate == 0 && burst > 0 {
-			err = errors.New("a RATE of 0 blocks every suspect at once, so it takes no BURST")
-		}
-	}
-	p.Engine.Tolerance = detect.Tolerance{Rate: float64(rate), Burst: float64(burst)}
-	p.Engine.ClientTolerance = p.Engine.Tolerance
 	return err
 }
 

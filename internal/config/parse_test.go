@@ -49,6 +49,7 @@ func TestEveryOption(t *testing.T) {
 			Zones: []string{"example.org.", "1.10.in-addr.arpa."}, ZonesNamed: true,
 			Threshold: 500, Window: 30 * time.Second, Hold: 2 * time.Minute, Peacetime: time.Hour,
 			Tolerance: detect.Tolerance{Rate: 50, Burst: 70}, ClientTolerance: detect.Tolerance{Rate: 50, Burst: 70},
+			Ambiguous: detect.Tolerance{Rate: 50, Burst: 70}, ServerTolerance: detect.Tolerance{Rate: 50, Burst: 70},
 			Sketch:      engine.SketchSize{Keys: 2000, Buckets: 64, Rho: 0.1},
 			AllowZones:  []string{"bl.example.org.", "xn--bcher-kva.example."},
 			AllowLabels: []string{"_acme-challenge"},
@@ -171,22 +172,31 @@ func TestReadCorefile(t *testing.T) {
 }
 
 func TestTolerate(t *testing.T) {
-	usual, none := Default().Engine, detect.Tolerance{}
-	for lines, want := range map[string][2]detect.Tolerance{
-		"":                             {usual.Tolerance, usual.ClientTolerance},
-		"threshold 50":                 {none, usual.ClientTolerance},
-		"tolerate 0":                   {none, none},
-		"tolerate 50":                  {{Rate: 50, Burst: 150}, {Rate: 50, Burst: 150}},
-		"threshold 50\ntolerate 10 20": {{Rate: 10, Burst: 20}, {Rate: 10, Burst: 20}},
-		"tolerate 10 20\nthreshold 50": {{Rate: 10, Burst: 20}, {Rate: 10, Burst: 20}},
+	of := func(rate, burst float64) detect.Tolerance { return detect.Tolerance{Rate: rate, Burst: burst} }
+	none, plain, ambiguous := of(0, 0), of(200, 600), of(1000, 6000)
+	// For a zone's plain names and its ambiguous ones, for a client, and for the server.
+	for lines, want := range map[string][4]detect.Tolerance{
+		"":                             {plain, ambiguous, ambiguous, ambiguous},
+		"threshold 60":                 {none, of(240, 100), plain, plain},
+		"threshold 60\ntolerate 0":     {none, of(240, 100), none, plain},
+		"tolerate 50":                  {of(50, 150), of(50, 150), of(50, 150), of(50, 150)},
+		"threshold 50\ntolerate 10 20": {of(10, 20), of(10, 20), of(10, 20), of(10, 20)},
+		"tolerate 10 20\nthreshold 50": {of(10, 20), of(10, 20), of(10, 20), of(10, 20)},
+		"tolerate ambiguous 500":       {plain, of(500, 3000), of(500, 3000), of(500, 3000)},
+		"tolerate ambiguous 0":         {plain, none, none, plain},
+		"tolerate ambiguous 300 400\ntolerate 50":  {of(50, 150), of(300, 400), of(300, 400), of(300, 400)},
+		"threshold 50\ntolerate ambiguous 300 400": {none, of(300, 400), of(300, 400), of(300, 400)},
 	} {
 		cfg, err := parseText("watertight {\n"+lines+"\n}", "dns://.:53")
-		if err != nil || [2]detect.Tolerance{cfg.Engine.Tolerance, cfg.Engine.ClientTolerance} != want {
-			t.Errorf("%q: got %+v, %v", lines, cfg, err)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if e := cfg.Engine; [...]detect.Tolerance{e.Tolerance, e.Ambiguous, e.ClientTolerance, e.ServerTolerance} != want {
+			t.Errorf("%q: got %+v", lines, e)
 		}
 	}
-	for _, args := range []string{"", "-1", "lots", "0 5", "5 -1", "1 2 3", "1000001"} {
-		if _, err := parseText("watertight {\ntolerate "+args+"\n}", "dns://.:53"); err == nil || !strings.Contains(err.Error(), "expected: tolerate RATE [BURST]") {
+	for _, args := range []string{"", "-1", "lots", "0 5", "5 -1", "1 2 3", "1000001", "ambiguous", "ambiguous 1 2 3", "5\ntolerate 6", "ambiguous 5\ntolerate ambiguous 6"} {
+		if _, err := parseText("watertight {\ntolerate "+args+"\n}", "dns://.:53"); err == nil || !strings.Contains(err.Error(), "expected: tolerate [ambiguous] RATE [BURST]") {
 			t.Errorf("tolerate %s: %v", args, err)
 		}
 	}

@@ -1,51 +1,64 @@
-// Package detect is the first rule: refuse only for cause.
+// Package detect says when a key, which is a zone, a client or the whole server,
+// is to be blocked. There are two rules:
 //
-// A key, which is a zone or a client, has a [Meter]. A new name that does not
-// resolve is excess, unless the key's baseline or its names that do resolve
-// account for it. Enough excess makes the key a suspect. A suspect is blocked
-// for its volume, alone or in a [Group], or for harm: to the zone's own servers,
-// or to the [Upstream].
+//   - Volume: its useless new names overflow a tolerance. See [Meter].
+//   - Harm: its new names overload the servers behind, and known names are lost. See [Flows].
 //
-// Times are durations since any fixed moment in the past.
+// Times are durations since any fixed moment, at least a day in the past.
 package detect
 
-import (
-	"time"
+import "time"
 
-	"github.com/coredns-watertight/watertight/whitelist"
-)
-
-const (
-	// MissesPerHit is how many failing names one that resolves accounts for.
-	MissesPerHit = 14
-
-	baselineMultiple = 2
-	surgeMultiple    = 40
-
-	// A key is the load that came with harm for this long after it arrived.
-	youth = 10 * time.Second
-)
-
-// Tolerance is how many excess names a second are let be, after how many at
+// Tolerance is how many useless names a second are let be, after how many at
 // once. With a Rate of 0 every suspect is blocked.
 type Tolerance struct{ Rate, Burst float64 }
 
-// DefaultTolerance is far more than a mail server or a rollout needs, and far
-// less than hurts a resolver.
-var DefaultTolerance = Tolerance{Rate: 200, Burst: 600}
+var (
+	// DefaultTolerance is for names under one zone that do not exist or fail. It is far
+	// more than a mail server or a rollout needs, and far less than hurts a resolver.
+	DefaultTolerance = Tolerance{Rate: 200, Burst: 600}
+	// DefaultAmbiguous is for what often has an innocent cause: one answer for many
+	// names, lookups that carry a name or an address, and failures spread over zones.
+	DefaultAmbiguous = Tolerance{Rate: 1000, Burst: 6000}
+)
 
-// Rule is the operator's settings. Threshold excess names in a window make a suspect.
+// Kind is a kind of useless name.
+type Kind uint8
+
+const (
+	Plain     Kind = iota // it does not exist, fails or is lost
+	Ambiguous             // the same, but it carries a name or an address
+	Stock                 // it gets the same answer as dozens of others
+	Kinds
+)
+
+// Rule is the operator's settings for one sort of key.
 type Rule struct {
-	Threshold float64
-	Tolerance
-	// SuspectRate is the threshold in names a second.
-	SuspectRate float64
-	window      float64 // seconds
+	Threshold        float64 // useless names in a window that make a suspect
+	Plain, Ambiguous Tolerance
+	window           time.Duration
+	calm             float64 // the level below which a key is far from being blocked
 }
 
-// NewRule returns the rule for some settings.
-func NewRule(threshold int, window time.Duration, tolerance Tolerance) Rule {
-	return Rule{float64(threshold), tolerance, float64(threshold) / window.Seconds(), window.Seconds()}
+// NewRule returns the rule for zones.
+func NewRule(threshold int, window time.Duration, plain, ambiguous Tolerance) Rule {
+	r := Rule{Threshold: float64(threshold), window: window, calm: max(plain.Burst, float64(threshold)) / 4}
+	r.Plain, r.Ambiguous = r.raised(plain), r.raised(ambiguous)
+	return r
+}
+
+// Wider returns the rule for clients or the server, whose failures are all spread over zones.
+func (r Rule) Wider(ambiguous Tolerance) Rule {
+	r.Plain, r.Ambiguous = r.raised(ambiguous), r.raised(ambiguous)
+	return r
+}
+
+// raised lifts a rate to the threshold's, since only suspects are blocked.
+func (r Rule) raised(t Tolerance) Tolerance {
+	if t.Rate > 0 {
+		t.Rate = max(t.Rate, r.Threshold/r.window.Seconds())
+	}
+	return t
 }
 
 // Cause is what made a key a suspect.
@@ -54,58 +67,30 @@ type Cause string
 const (
 	None    Cause = ""
 	Failing Cause = "failing" // new names that fail
-	Surge   Cause = "surge"   // new names in bulk, whatever becomes of them
+	Surge   Cause = "surge"   // new names in bulk that are answered
 	Fleet   Cause = "fleet"   // mostly what other replicas saw
 )
 
-// Ground is why a suspect is blocked.
+// Ground is why a key is blocked.
 type Ground string
 
 const (
 	NoGround Ground = ""
-	Volume   Ground = "volume" // it is over the tolerance
-	Together Ground = "group"  // it is over the tolerance together with others that arrived with it
-	Harm     Ground = "harm"   // queries have been going unanswered since it arrived
+	Volume   Ground = "volume" // a zone or a client is over the tolerance
+	Together Ground = "group"  // the server is, and no zone or client causes most of that
+	Harm     Ground = "harm"   // known names are lost to an overload
 )
 
-// Few is the most names in a window that say nothing about a key.
-func (r *Rule) Few() float64 { return r.Threshold / 8 }
-
-// FaintRate is the excess a second that says nothing about a key, however long it lasts.
-func (r *Rule) FaintRate() float64 { return r.SuspectRate / 4 }
-
-// Tolerated returns the excess a second up to which a key is let be.
-func (r *Rule) Tolerated() float64 { return max(r.Rate, r.SuspectRate) }
-
-// ForGroups returns the tolerance of a group. Its members need not be suspects
-// yet, so no tolerance at all would block them on next to no evidence.
-func (r *Rule) ForGroups() Tolerance {
-	if r.Rate == 0 {
-		return Tolerance{max(DefaultTolerance.Rate, r.SuspectRate), max(DefaultTolerance.Burst, r.Threshold)}
+// Culprit takes the trouble of each key on a path, narrowest first, and returns
+// the narrowest that causes most of the last one's.
+func Culprit(keys int, trouble func(key int) float64) int {
+	whole := trouble(keys - 1)
+	for key := range keys - 1 {
+		if causesMostOf(trouble(key), whole) {
+			return key
+		}
 	}
-	return Tolerance{r.Tolerated(), max(r.Burst, r.Threshold)}
+	return keys - 1
 }
 
-// Usual returns the new names a second that a baseline accounts for.
-func Usual(b whitelist.Baseline) float64 { return baselineMultiple * b.Total() }
-
-func (r *Rule) surgeRate(b whitelist.Baseline) float64 {
-	return max(surgeMultiple*r.SuspectRate, Usual(b))
-}
-
-// surgeBar is what the surge rate allows in a 24th of the window: 333 names at the defaults.
-func (r *Rule) surgeBar(b whitelist.Baseline) float64 {
-	return r.surgeRate(b) * r.window * (1.0 / 24)
-}
-
-// bucket is a leaky bucket's level.
-type bucket float64
-
-func (b *bucket) drain(amount float64) { *b = max(0, *b-bucket(amount)) }
-
-// fill pours in what fits, and returns the rest.
-func (b *bucket) fill(amount, size float64) (rest float64) {
-	fits := min(amount, max(0, size-float64(*b)))
-	*b += bucket(fits)
-	return amount - fits
-}
+func causesMostOf(part, whole float64) bool { return part >= 0.75*whole }

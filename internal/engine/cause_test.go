@@ -2,6 +2,7 @@ package engine
 
 import (
 	"net/netip"
+	"slices"
 	"strconv"
 	"testing"
 	"time"
@@ -14,10 +15,11 @@ import (
 
 func TestASlowFloodIsASuspectAndIsBlockedOnlyWithNoTolerance(t *testing.T) {
 	r := newRig(t)
+	r.wait(time.Minute)
 	if blocked := r.send(r.under("bl.example.org."), bot, fails, 150, 30*time.Second); blocked > 0 {
 		t.Errorf("%.0f%% blocked", 100*blocked)
 	}
-	if zones, _ := ByKind(r.Suspects()); len(zones) != 1 || zones[0].Zone != "bl.example.org." || zones[0].Cause != detect.Failing {
+	if zones := r.Suspects(); len(zones) != 1 || zones[0].Zone != "bl.example.org." || zones[0].Cause != detect.Failing {
 		t.Errorf("suspects: %+v", zones)
 	}
 
@@ -40,7 +42,7 @@ func TestWithNoToleranceAWildcardStillNeedsASurge(t *testing.T) {
 func TestTheToleranceIsTheOperators(t *testing.T) {
 	tolerate := func(c *Config) {
 		c.Tolerance = detect.Tolerance{Rate: 1000, Burst: 3000}
-		c.ClientTolerance = c.Tolerance
+		c.Ambiguous, c.ClientTolerance, c.ServerTolerance = c.Tolerance, c.Tolerance, c.Tolerance
 	}
 	for perSecond, wantBlocked := range map[int]bool{900: false, 1500: true} {
 		r := newRig(t, tolerate)
@@ -50,60 +52,72 @@ func TestTheToleranceIsTheOperators(t *testing.T) {
 	}
 }
 
-func TestASuspectThatWasThereBeforeIsNoPartOfAGroup(t *testing.T) {
+func TestASpreadFloodIsTheServersAndSparesWhatHitsPayFor(t *testing.T) {
 	r := newRig(t)
-	lookup, refused := r.under("bl.example.net."), 0
-	for i := range 20 * 1000 {
-		if r.wait(time.Millisecond); i%10 == 0 && r.query(lookup(), client(1), fails).Blocked() {
-			refused++
+	lookup, refused, passed := r.under("bl.example.net."), 0, 0
+	for i := range 30 * 3000 {
+		if r.wait(time.Second / 3000); i%30 == 0 {
+			result := fails
+			if i%240 == 0 {
+				result = resolves
+			}
+			if r.query(lookup(), client(1), result).Blocked() {
+				refused++
+			}
 		}
-		if i > 8000 {
-			r.query(r.under("z"+strconv.Itoa(r.random.IntN(10))+".example.")(), client(i), fails)
+		if i > 16*3000 && !r.query(r.under("z"+strconv.Itoa(r.random.IntN(20))+".example.")(), client(i), fails).Blocked() {
+			passed++
 		}
 	}
-	if live := r.Signatures(); refused > 0 || len(live) != 10 || live[0].Ground != detect.Together {
-		t.Errorf("%d lookups refused; signatures: %+v", refused, live)
+	r.expectBlocked(ServerKey)
+	if sig := r.Signatures()[0]; refused > 0 || passed > 10_000 || sig.Ground != detect.Together || len(sig.Zones) != shownCulprits || sig.Zones[0].Share < 0.05 {
+		t.Errorf("%d lookups refused, %d of the flood passed: %+v", refused, passed, sig)
 	}
+	r.expect(Spread, like+".z1.example.")
 }
 
-// strain sends 150 failing names a second to servers that lose a share of them.
-func (r *rig) strain(zone string, lost float64, while time.Duration) {
-	for range int(while.Seconds() * 150) {
-		r.wait(time.Second / 150)
-		q := Question{Name: r.under(zone)(), Client: client(r.random.IntN(1000))}
-		if d := r.Ask(q, r.now); !d.Blocked() && r.random.Float64() >= lost {
-			r.Report(q, d, fails, r.now)
-		}
-	}
-}
-
-func TestHarmIsLossThatCameWithTheSuspect(t *testing.T) {
-	for name, test := range map[string]struct {
-		before, lost float64
-		harm         bool
-	}{
-		"it came with the suspect":   {0.4, 0.4, true},
-		"the zone is dead":           {1, 1, false},
-		"the suspect was there long": {0, 0.4, false},
-		"a packet now and then":      {0.03, 0.03, false},
-	} {
-		r := newRig(t)
-		r.strain("example.org.", test.before, 15*time.Second)
-		r.strain("example.org.", test.lost, 15*time.Second)
-		if harm := len(r.events) > 0; harm != test.harm || harm && r.events[0].Ground != detect.Harm {
-			t.Errorf("%s: %+v", name, r.events)
-		}
-	}
-}
-
-func TestABlockForHarmEndsWhenTheHarmDoes(t *testing.T) {
+func TestAFloodThatMovesOnAsSoonAsItIsBlockedFillsTheServersBucket(t *testing.T) {
 	r := newRig(t)
-	r.strain("example.org.", 0.4, 2*time.Minute)
-	if len(r.events) != 5 || r.events[3].End.Sub(r.events[3].Start) < 59*time.Second {
-		t.Fatalf("want terms of 30 s, 60 s and more: %+v", r.events)
+	passed := 0
+	for i := range 5 * 20_000 {
+		r.wait(time.Second / 20_000)
+		if !r.query(r.under("z"+strconv.Itoa(i/700)+".example.")(), client(i), fails).Blocked() {
+			passed++
+		}
 	}
-	r.strain("example.org.", 0, 2*time.Minute)
-	r.expectBlocked()
+	if passed > 6000+5*1000 {
+		t.Errorf("%d names passed in 5 s", passed)
+	}
+}
+
+func TestAFloodThatTurnsToAWildcardStaysBlocked(t *testing.T) {
+	r := newRig(t)
+	r.flood("example.org.")
+	r.send(r.under("any.example.org."), bot, wildcard, 4000, 5*time.Second)
+	if blocked := r.send(r.under("any.example.org."), bot, wildcard, 4000, 2*time.Minute); blocked < 0.99 {
+		t.Errorf("%.1f%% blocked", 100*blocked)
+	}
+}
+
+func TestAToleratedWildcardIsToldOfOnce(t *testing.T) {
+	var told []string
+	r := newRig(t, func(c *Config) { c.OnTolerated = func(zone Subject) { told = append(told, zone.Zone) } })
+	r.wait(time.Minute)
+	r.send(r.under("cdn.example.net."), bot, wildcard, 150, 20*time.Second)
+	blocked := r.send(r.under("shops.example.org."), bot, wildcard, 800, 20*time.Second)
+	if blocked > 0 || !slices.Equal(told, []string{"example.org."}) {
+		t.Errorf("%.0f%% blocked; told of %q", 100*blocked, told)
+	}
+}
+
+func TestAnIPv6ClientIsItsAddressFirst(t *testing.T) {
+	r := newRig(t)
+	pod := netip.MustParseAddr("2001:db8:0:1::7")
+	r.send(r.under("com."), pod, fails, 10_000, 2*time.Second)
+	r.expectBlocked("2001:db8:0:1::7")
+	if got := r.query(like+".com.", pod.Next(), fails).Reason; got != Uncovered {
+		t.Errorf("its neighbour: %v", got)
+	}
 }
 
 func TestThisServersOwnFailuresAreNoEvidence(t *testing.T) {
@@ -119,8 +133,8 @@ func TestABlockedClientLosesOnlyNamesLikeItsFlood(t *testing.T) {
 	pod := netip.MustParseAddr("2001:db8:0:1::7")
 	r.query("www.real.example.", pod, resolves)
 	from := pod
-	for range 4000 { // from a new address of its /64 each time
-		r.wait(time.Second / 2000)
+	for range 20_000 { // from a new address of its /64 each time
+		r.wait(time.Second / 10_000)
 		from = from.Next()
 		r.query(r.under("com.")(), from, fails)
 	}
@@ -129,7 +143,7 @@ func TestABlockedClientLosesOnlyNamesLikeItsFlood(t *testing.T) {
 		like + ".com.": Flooder, "www.real.example.": Known, like + ".real.example.": Admitted, "www.unseen.example.": Admitted,
 		like + ".com.svc.cluster.local.": Uncovered,
 	} {
-		if got := r.Explain(Question{Name: name, Client: pod}, r.now).Reason; got != want {
+		if got := r.Explain(Question{Name: name, Client: from}, r.now).Reason; got != want {
 			t.Errorf("%s: %v, want %v", name, got, want)
 		}
 	}
@@ -166,7 +180,7 @@ func TestAClientIsNotBlockedForWhatIsNotItsFailure(t *testing.T) {
 		want []string
 	}{
 		"a zone's flood":           {"example.org.", []string{"example.org."}},
-		"misses on a search path":  {"com.corp.example.", []string{"com.corp.example."}},
+		"misses on a search path":  {"com.corp.example.", nil},
 		"single labels":            {".", nil},
 		"misses in the cluster":    {"svc.cluster.local.", []string{"svc.cluster.local."}},
 		"a sweep of reverse names": {"10.in-addr.arpa.", nil},
@@ -181,7 +195,8 @@ func TestAClientIsNotBlockedForWhatIsNotItsFailure(t *testing.T) {
 
 func TestOutsideNamesNeverCostASearchSuffixItsHosts(t *testing.T) {
 	r := newRig(t, func(c *Config) { c.Search = []string{"corp.example."} })
-	r.flood("com.corp.example.")
+	r.send(r.under("com.corp.example."), bot, fails, 10_000, 2*time.Second)
+	r.expectBlocked("com.corp.example.")
 	r.expect(Uncovered, like+".corp.example.", "db.prod.corp.example.")
 }
 
@@ -193,14 +208,14 @@ func TestEndlessTypesAndClassesAreAFlood(t *testing.T) {
 		r := newRig(t)
 		r.query("example.org.", client(1), resolves)
 		blocked := 0
-		for n := range uint16(4000) {
-			r.wait(time.Second / 2000)
+		for n := range uint16(40_000) {
+			r.wait(time.Second / 10_000)
 			q := ask(n)
 			if q.Name, q.Client = "example.org.", bot; r.put(q, empty).Blocked() {
 				blocked++
 			}
 		}
-		if d := r.put(Question{Name: "example.org.", Type: dns.TypeCAA, Client: bot}, empty); blocked < 3000 || d.Reason != Known {
+		if d := r.put(Question{Name: "example.org.", Type: dns.TypeCAA, Client: bot}, empty); blocked < 32_000 || d.Reason != Known {
 			t.Errorf("%s: %d blocked, and an assigned type is %v", name, blocked, d.Reason)
 		}
 	}
@@ -220,8 +235,8 @@ func TestABlockedNameThatIsPassedAllTheSameIsLearned(t *testing.T) {
 func TestExplainIsTheLiveDecision(t *testing.T) {
 	r := newRig(t)
 	seen := make(map[Reason]bool)
-	for range 20_000 {
-		r.wait(time.Second / 4000)
+	for range 60_000 {
+		r.wait(time.Second / 20_000)
 		q := Question{Name: r.under("example.org.")(), Client: client(r.random.IntN(20))}
 		switch r.random.IntN(10) {
 		case 0:
@@ -230,8 +245,8 @@ func TestExplainIsTheLiveDecision(t *testing.T) {
 			q.Name, q.Client = r.under("com.")(), bot
 		}
 		x := r.Explain(q, r.now)
-		if d := r.put(q, fails); d.Reason != x.Reason || d.ticket.Payer != x.Cohort || d.Signature() != x.Signature.Key() {
-			t.Fatalf("%s: %v by %v, but explained as %v by %v", q.Name, d.Reason, d.ticket.Payer, x.Reason, x.Cohort)
+		if d := r.put(q, fails); d.Reason != x.Reason || d.loan != x.Loan || d.sig != nil && d.Signature() != x.Signature.Key() {
+			t.Fatalf("%s: %v by %v, but explained as %v by %v", q.Name, d.Reason, d.loan, x.Reason, x.Loan)
 		}
 		seen[x.Reason] = true
 	}

@@ -3,6 +3,8 @@ package engine
 import (
 	"sync/atomic"
 	"time"
+
+	"github.com/coredns-watertight/watertight/internal/detect"
 )
 
 // Instant is a time in nanoseconds since the Unix epoch.
@@ -19,7 +21,7 @@ func (i Instant) Add(d time.Duration) Instant { return i + Instant(d) }
 
 const (
 	// TickInterval is the longest that a caller should leave between Ticks.
-	TickInterval = 250 * time.Millisecond
+	TickInterval = detect.Beat
 
 	// startTime is the engine's own time at its start. It is not zero, so that a
 	// zero time means long ago.

@@ -19,11 +19,16 @@ type Config struct {
 
 	Threshold int
 	Window    time.Duration
-	// Tolerance is for zones, and ClientTolerance for clients.
-	Tolerance, ClientTolerance detect.Tolerance
-	Hold                       time.Duration
-	Peacetime                  time.Duration
-	Sketch                     SketchSize
+	// Tolerance is for a zone's names that do not exist or fail, and Ambiguous for all its useless names.
+	Tolerance, Ambiguous detect.Tolerance
+	// These are the ambiguous tolerance too, unless the Corefile leaves that out and sets the other.
+	ClientTolerance, ServerTolerance detect.Tolerance
+	Hold                             time.Duration
+	Peacetime                        time.Duration
+	Sketch                           SketchSize
+
+	// Observe says that blocked queries are passed on and settled all the same.
+	Observe bool
 
 	AllowZones   []string
 	AllowLabels  []string
@@ -32,11 +37,11 @@ type Config struct {
 	Search         []string
 	ClusterDomains []string
 
-	// OnSignature, if set, is called from Tick when a signature starts or ends.
+	// These are called from Tick, if they are set.
 	OnSignature func(Event)
-	// OnShortage, if set, is called from Tick when clients begin to be slowed, with
-	// the new names a second that each may send, and with 0 when that ends.
-	OnShortage func(share float64)
+	OnRation    func(on Subject, perSecond float64)
+	// OnTolerated is told once of a zone whose stock answers would be blocked if they were failures.
+	OnTolerated func(Subject)
 }
 
 // SketchSize is the paper's k, l and rho.
@@ -52,7 +57,9 @@ func DefaultConfig() Config {
 		Threshold:       200,
 		Window:          10 * time.Second,
 		Tolerance:       detect.DefaultTolerance,
-		ClientTolerance: detect.DefaultTolerance,
+		Ambiguous:       detect.DefaultAmbiguous,
+		ClientTolerance: detect.DefaultAmbiguous,
+		ServerTolerance: detect.DefaultAmbiguous,
 		Hold:            30 * time.Second,
 		Sketch:          SketchSize{Keys: 1024, Buckets: 128},
 		ClusterDomains:  []string{"cluster.local."},
@@ -62,27 +69,27 @@ func DefaultConfig() Config {
 // settings is a Config made ready for queries. A reload replaces it whole.
 type settings struct {
 	Config
-	scope    scope
-	rules    [kinds]detect.Rule
-	sketches [kinds]*tally.Tally // each key's distinct new names
+	scope   scope
+	rules   [sorts]detect.Rule
+	samples [2]*tally.Tally // of distinct useless and refused names: by zone, and by client or server
 }
+
+func (s *settings) sampleOf(of sort) *tally.Tally { return s.samples[min(of, clientKey)] }
 
 // newSettings keeps the previous counts unless the sketch changes size.
 func newSettings(cfg Config, previous *settings) (*settings, error) {
 	s := &settings{Config: cfg, scope: newScope(&cfg)}
-	for of, tolerance := range [kinds]detect.Tolerance{cfg.Tolerance, cfg.ClientTolerance} {
-		s.rules[of] = detect.NewRule(cfg.Threshold, cfg.Window, tolerance)
-	}
+	zones := detect.NewRule(cfg.Threshold, cfg.Window, cfg.Tolerance, cfg.Ambiguous)
+	s.rules = [...]detect.Rule{zones, zones.Wider(cfg.ClientTolerance), zones.Wider(cfg.ServerTolerance)}
 	if previous != nil && previous.Sketch == cfg.Sketch {
-		s.sketches = previous.sketches
+		s.samples = previous.samples
 		return s, nil
 	}
-	size := sketch.Config{Keys: cfg.Sketch.Keys, Buckets: cfg.Sketch.Buckets, Rho: cfg.Sketch.Rho}
-	var err error
-	if s.sketches[zoneKind], err = tally.New(size); err != nil {
-		return nil, err
+	for i := range s.samples {
+		var err error
+		if s.samples[i], err = tally.New(sketch.Config{Keys: cfg.Sketch.Keys, Buckets: cfg.Sketch.Buckets, Rho: cfg.Sketch.Rho}); err != nil {
+			return nil, err
+		}
 	}
-	size.KeyBytes = 1 // clients are only ever looked up by hash
-	s.sketches[clientKind], err = tally.New(size)
-	return s, err
+	return s, nil
 }

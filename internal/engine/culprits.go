@@ -14,17 +14,17 @@ import (
 )
 
 const (
-	trackedClients = 32
-	shownClients   = 10
-	sampleNames    = 5
+	trackedCulprits = 32
+	shownCulprits   = 10
+	sampleNames     = 5
 )
 
 var (
-	clientSampling = lockfree.PerSecond(200, 200)
-	nameSampling   = lockfree.PerSecond(0.2, sampleNames)
+	culpritSampling = lockfree.PerSecond(200, 200)
+	nameSampling    = lockfree.PerSecond(0.2, sampleNames)
 )
 
-// culprits samples who floods a zone and with what. A sample is enough to find
+// culprits samples who floods a key, where and with what. A sample is enough to find
 // the pod to fix, and keeps the lock off the flood's path.
 type culprits struct {
 	sampling lockfree.Bucket
@@ -33,6 +33,7 @@ type culprits struct {
 	mu      sync.Mutex
 	naming  lockfree.Bucket
 	clients *sketch.SpaceSaving[netip.Addr]
+	zones   *sketch.SpaceSaving[string] // of a client or the server
 	sampled uint64
 	names   []string
 }
@@ -43,36 +44,60 @@ type ClientShare struct {
 	Share  float64
 }
 
-func (c *culprits) note(name string, client netip.Addr, at time.Duration) {
-	if !c.sampling.Take(clientSampling, at) {
+// ZoneShare is the same for a registered domain, or for the suffix under which domains are made up.
+type ZoneShare struct {
+	Zone  string
+	Share float64
+}
+
+// noteCulprit samples a useless or refused name. Besides those that are blocked, MaxSignatures keys are sampled.
+func (e *Engine) noteCulprit(k *key, q *Query, p *path, name string, at time.Duration) {
+	c := k.culprits.Load()
+	if c == nil {
+		if k.blocked() == nil && k != e.server && e.sampledKeys.Add(1) > MaxSignatures {
+			return
+		}
+		c = &culprits{clients: sketch.NewSpaceSaving[netip.Addr](trackedCulprits), zones: sketch.NewSpaceSaving[string](trackedCulprits)}
+		k.culprits.Store(c)
+	}
+	if !c.sampling.Take(culpritSampling, at) {
 		return
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.clients == nil {
-		c.clients = sketch.NewSpaceSaving[netip.Addr](trackedClients)
-	}
-	c.clients.Add(client.Unmap(), 1)
 	c.sampled++
+	c.clients.Add(q.Client.Unmap(), 1)
+	if k.sort != zoneKey {
+		c.zones.Add(strings.Clone(cmp.Or(e.domainOf(q, p, name), dnsname.Parent(name))), 1)
+	}
 	if c.naming.Take(nameSampling, at) {
-		if len(c.names) == sampleNames {
-			c.names = slices.Delete(c.names, 0, 1)
-		}
-		c.names = append(c.names, dnsname.Printable(strings.Clone(name)))
+		c.names = append(c.names[max(0, len(c.names)+1-sampleNames):], dnsname.Printable(strings.Clone(name)))
 	}
 }
 
-func (c *culprits) describe() (names []string, clients []ClientShare) {
+func (c *culprits) describe(s *Suspect) {
+	if c == nil {
+		return
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.clients == nil {
-		return nil, nil
-	}
-	for _, top := range c.clients.Top(shownClients) {
+	s.Samples = slices.Clone(c.names)
+	for _, top := range certainTop(c.clients) {
 		if top.Key.IsValid() {
-			clients = append(clients, ClientShare{top.Key, float64(top.Count-top.Error) / float64(c.sampled)})
+			s.Clients = append(s.Clients, ClientShare{top.Key, float64(top.Count) / float64(c.sampled)})
 		}
 	}
-	slices.SortStableFunc(clients, func(a, b ClientShare) int { return cmp.Compare(b.Share, a.Share) })
-	return slices.Clone(c.names), clients
+	for _, top := range certainTop(c.zones) {
+		s.Zones = append(s.Zones, ZoneShare{dnsname.Printable(top.Key), float64(top.Count) / float64(c.sampled)})
+	}
+}
+
+// certainTop returns the most frequent keys, by the counts that they certainly have.
+func certainTop[K comparable](counts *sketch.SpaceSaving[K]) []sketch.Counted[K] {
+	top := counts.Top(shownCulprits)
+	for i := range top {
+		top[i].Count -= top[i].Error
+	}
+	slices.SortStableFunc(top, func(a, b sketch.Counted[K]) int { return cmp.Compare(b.Count, a.Count) })
+	return top
 }

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/coredns-watertight/watertight/internal/admit"
-	"github.com/coredns-watertight/watertight/internal/detect"
 	"github.com/coredns-watertight/watertight/internal/dnsname"
 	"github.com/coredns-watertight/watertight/whitelist"
 
@@ -33,13 +32,7 @@ func (q *Question) isOdd() bool {
 	return !assigned
 }
 
-// hashed returns the question's hash, given its name's.
-func (q *Question) hashed(name uint64, odd bool) uint64 {
-	if odd {
-		return admit.Mix(name, uint64(q.Class)<<16|uint64(q.Type))
-	}
-	return name
-}
+func (q *Question) typeAndClass() uint64 { return uint64(q.Class)<<16 | uint64(q.Type) }
 
 // Query is a query on its way through the engine.
 type Query struct {
@@ -63,7 +56,8 @@ const (
 	Flood                   // blocked by a zone's signature
 	Searched                // the same, under a search suffix
 	Flooder                 // blocked by its client's signature
-	Slowed                  // over its client's share of an upstream that is short
+	Slowed                  // thinned out by a ration
+	Spread                  // blocked by the server's signature
 
 	// Reasons is the number of reasons.
 	Reasons
@@ -72,7 +66,7 @@ const (
 func (r Reason) String() string {
 	return [Reasons]string{
 		"outside", "allowed", "known", "routine", "failsafe", "no_signature", "label", "admitted", "cluster",
-		"flood", "search", "client", "share",
+		"flood", "search", "client", "share", "server",
 	}[r]
 }
 
@@ -84,25 +78,22 @@ type Decision struct {
 	Reason   Reason
 	area     Area
 	standing whitelist.Standing
-	probe    detect.Probe
 	try      admit.Try
+	loan     admit.Loan
 
-	odd      bool
-	teaches  bool // its outcome is of use
-	followed bool // it is counted in the upstream's load
-	doubted  bool
-	clients  bool // its outcome is its client's to answer for
-	awaited  bool // and so is its silence
+	odd     bool
+	teaches bool // its outcome is of use
+	doubted bool
 
-	zone          int32
-	hash          uint64 // in the known names
-	recorded, who uint64 // its hash and its client's in the records
-	asked         time.Duration
-	settings      *settings
-	sig           *signature
-	keys          [maxLevels]*key // the zones that counted it, widest first
-	client        *key
-	ticket        admit.Ticket
+	zone      int32
+	seat      int32  // in its beat
+	weight    uint32 // the queries that it is followed for
+	standsFor uint32 // so many refusals, if it is a trial
+	hash      uint64 // in the known names
+	asked     time.Duration
+	settings  *settings
+	sig       *signature
+	beat      *beat // if it is followed
 }
 
 // Blocked reports whether the query must not be passed on.
@@ -111,13 +102,13 @@ func (d *Decision) Blocked() bool { return d.Reason.Blocks() }
 // New reports whether the name was counted as one never seen before.
 func (d *Decision) New() bool { return d.Reason >= Uncovered }
 
-// Doubted reports whether the name is new, in a zone where new names have begun to fail.
+// Doubted reports whether the name is new, on a server where a flood may have begun.
 func (d *Decision) Doubted() bool { return d.doubted }
 
 // NeedsReport reports whether the query's outcome is of any use to the engine.
 func (d *Decision) NeedsReport() bool { return d.teaches }
 
-// Signature returns the zone or the client whose signature covers a new name, or "".
+// Signature returns the key whose signature covers a new name, or "".
 func (d *Decision) Signature() string {
 	if d.sig == nil {
 		return ""

@@ -20,26 +20,31 @@ import (
 
 // Engine protects the zones of one server block.
 type Engine struct {
-	secret     sketch.Secret // keys the hashes of zones
+	secret     sketch.Secret // keys the hashes that stay on this server
 	lists      atomic.Pointer[lists]
 	records    *admit.Records
+	answers    detect.Answers
 	settings   atomic.Pointer[settings]
 	preloaded  atomic.Pointer[Preload]
-	onLearn    atomic.Pointer[func(Lesson)]
+	onLearn    atomic.Pointer[func(Lesson) bool]
+	retold     atomic.Pointer[lockfree.Table] // while known names are being told again, those that have been
 	clock      clock
-	peacetime  atomic.Bool  // it only learns
-	flooded    atomic.Bool  // some signature is live
-	recovering atomic.Bool  // the upstream has just come back
-	shareGap   atomic.Int64 // the time between one client's new names, while the upstream is short; or 0
-	kinds      [kinds]keys
-	upstream   detect.Upstream
-
-	// The rest is written off the common path.
-	slivers    [1024]lockfree.Bucket
-	quotas     quotas
+	peacetime  atomic.Bool // it only learns
+	doubtful   atomic.Bool // some key is not calm
+	answered   moment      // when the upstream last answered
+	silent     moment      // when it last had not for a beat
+	server     *key
 	signatures signatures
-	ticking    sync.Mutex
-	schedule   schedule
+	keys       keys
+	public     publicZones
+	flights    flights
+	quotas     quotas
+
+	sampledKeys atomic.Int32 // that have culprits
+
+	ticking  sync.Mutex
+	schedule schedule
+	flows    detect.Flows
 }
 
 // New returns an engine that has learned nothing, with a random secret.
@@ -59,7 +64,9 @@ func Resume(cfg Config, learned *Learned, now Instant) (*Engine, error) {
 }
 
 func start(cfg Config, learned *Learned, restored bool, now Instant) (*Engine, error) {
-	e := &Engine{secret: learned.Secret, records: admit.NewRecords(learned.Secret)}
+	e := &Engine{secret: learned.Secret, records: admit.NewRecords(learned.Secret), answers: detect.NewAnswers()}
+	e.server = &key{name: ServerKey, sort: serverKey, hash: e.secret.Hash(ServerKey)}
+	e.server.meter.Baseline = learned.Zones.Get(e.server.listedAs())
 	e.lists.Store(&lists{Learned: *learned, clients: whitelist.NewZones(), restored: restored})
 	e.clock.start(now)
 	e.schedule = schedule{turned: startTime, aged: startTime}

@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"net/netip"
+
 	"github.com/coredns-watertight/watertight/internal/admit"
 	"github.com/coredns-watertight/watertight/internal/detect"
 	"github.com/coredns-watertight/watertight/internal/dnsname"
@@ -14,8 +16,8 @@ type Explanation struct {
 	Area   Area
 	// Signature is the one that covers the name, or has no Cause.
 	Signature Signature
-	// Cohort is the one that would pay, if the Reason is Admitted.
-	Cohort admit.Cohort
+	// Loan is what would let the name pass, if the Reason is Admitted.
+	Loan admit.Loan
 	// Suspects are the narrowest zone of the name and the client, where those are suspects and not blocked.
 	Suspects []Suspect
 }
@@ -24,37 +26,45 @@ type Explanation struct {
 // client may be the zero address.
 func (e *Engine) Explain(question Question, now Instant) Explanation {
 	name := dnsname.Fold(question.Name)
-	q, p := Query{Question: question}, new(path)
-	at, sound := e.clock.at(now)
+	q := Query{Question: question}
 	protected := e.screen(&q, name)
 	if q.Reason == Outside {
 		return Explanation{}
 	}
-	switch e.locate(&q, p, name); {
+	v := verdict{name: e.idOf(&q, name), client: e.records.Client(q.Client)}
+	q.trace(&v.path, name)
+	var sound bool
+	switch q.asked, sound = e.clock.at(now); {
 	case !protected || e.isKnown(&q, name):
+		e.cover(&q, &v, name)
 	case !sound:
 		q.Reason = Failsafe
 	default:
-		e.judge(&q, p, name, at)
+		e.judge(&q, &v, name)
 	}
 
-	x := Explanation{Query: q, Reason: q.Reason, Area: q.area, Cohort: q.ticket.Payer}
+	x := Explanation{Query: q, Reason: q.Reason, Area: q.area, Loan: q.loan}
 	if q.sig != nil {
 		e.signatures.mu.Lock()
-		x.Signature = e.describe(q.sig)
+		x.Signature = e.describe(q.settings, q.sig)
 		e.signatures.mu.Unlock()
 	}
-	var zone Suspect
-	for _, l := range p.levels[:p.n] {
-		if l.key != nil && q.settings.suspect(l.key).Cause != detect.None {
-			zone = q.settings.suspect(l.key)
+	isSuspect := func(hash uint64) bool {
+		suspect := e.suspect(q.settings, e.keys.find(hash))
+		if suspect.Cause != detect.None {
+			x.Suspects = append(x.Suspects, suspect)
+		}
+		return suspect.Cause != detect.None
+	}
+	for _, start := range v.zones() {
+		if isSuspect(e.secret.Hash(name[start:])) {
+			break
 		}
 	}
-	if zone.Cause != detect.None {
-		x.Suspects = append(x.Suspects, zone)
-	}
-	if q.client != nil && q.settings.suspect(q.client).Cause != detect.None {
-		x.Suspects = append(x.Suspects, q.settings.suspect(q.client))
+	for _, network := range networksOf(q.Client, new([2]netip.Prefix)) {
+		if isSuspect(e.hashOf(network)) {
+			break
+		}
 	}
 	return x
 }

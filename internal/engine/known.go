@@ -24,6 +24,7 @@ const (
 
 type quotas struct {
 	firm, returning lockfree.Bucket
+	domains         [1024]lockfree.Bucket // by their hashes
 }
 
 // standingOf looks a question up by its hash in l. An odd one is known only once it has itself resolved.
@@ -45,20 +46,31 @@ func (e *Engine) knows(name string) bool {
 	return e.standingOf(l, name, l.Secret.Hash(name), false) != whitelist.Absent
 }
 
-// remember makes a name that resolved known. It takes its ration from its widest zone, if that is watched.
-func (e *Engine) remember(d *Decision, name string, at time.Duration) {
-	var firm bool
-	switch zone := d.keys[0]; {
-	case d.odd:
-		e.Learned().Names.Add(d.hash, false)
+// remember makes a new name that resolved known.
+func (e *Engine) remember(q *Query, p *path, name string, at time.Duration) {
+	if q.odd {
+		e.Learned().Names.Add(q.hash, false)
 		return
-	case d.standing == whitelist.Stale:
-		firm = e.quotas.returning.Take(firmOnReturn, at)
-	default:
-		firm = (zone == nil || zone.firm.Take(firmPerZone, at)) && e.quotas.firm.Take(firmPerServer, at)
 	}
-	e.enter(name, d.hash, firm, d.standing == whitelist.Absent)
-	e.tell(name, d, firm)
+	domain := e.domainOf(q, p, name)
+	quota := &e.quotas.domains[e.secret.Hash(domain)%uint64(len(e.quotas.domains))]
+	firm := (domain == "" || quota.Take(firmPerZone, at)) && e.quotas.firm.Take(firmPerServer, at)
+	e.enter(name, q.hash, firm, true)
+	e.tell(Lesson{Firm: firm}, name, domain)
+}
+
+// renew keeps a known name that has resolved again.
+func (e *Engine) renew(q *Query, name string, at time.Duration) {
+	switch names := e.Learned().Names; {
+	case q.standing == whitelist.Fresh || names.Lookup(q.hash) == whitelist.Fresh:
+		e.retell(q, name)
+	case q.odd:
+		names.Add(q.hash, false)
+	default:
+		firm := e.quotas.returning.Take(firmOnReturn, at)
+		e.enter(name, q.hash, firm, false)
+		e.tell(Lesson{Returning: true, Firm: firm}, name, "")
+	}
 }
 
 // enter adds a name and its ancestors to the known names.

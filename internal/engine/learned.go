@@ -46,10 +46,13 @@ func (e *Engine) Adopt(saved *Learned) {
 	saved.Labels.Publish()
 	e.lists.Store(&lists{Learned: *saved, clients: e.lists.Load().clients, restored: true, earlier: &own})
 	e.peacetime.Store(false)
+	for k := range e.everyKey() {
+		e.raiseBaseline(k, whitelist.Baseline{})
+	}
 }
 
-func (l *lists) baselines(of kind) *whitelist.Zones {
-	if of == clientKind {
+func (l *lists) baselines(of sort) *whitelist.Zones {
+	if of == clientKey {
 		return l.clients
 	}
 	return l.Zones

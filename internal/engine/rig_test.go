@@ -20,7 +20,16 @@ var (
 )
 
 // strict is a Corefile that writes threshold out.
-func strict(c *Config) { c.Tolerance = detect.Tolerance{} }
+func strict(c *Config) {
+	c.Tolerance, c.Ambiguous = detect.Tolerance{}, detect.Tolerance{Rate: 800, Burst: 333}
+	c.ClientTolerance, c.ServerTolerance = detect.DefaultTolerance, detect.DefaultTolerance
+}
+
+// zonesOnly leaves a flood to its zones' meters.
+func zonesOnly(c *Config) {
+	c.ClientTolerance = detect.Tolerance{Rate: 1e9, Burst: 1e9}
+	c.ServerTolerance = c.ClientTolerance
+}
 
 // rig drives an engine on a clock of its own, with answers that come at once.
 type rig struct {

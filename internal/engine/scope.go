@@ -4,8 +4,6 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
-	"sync"
-	"unsafe"
 
 	"github.com/coredns-watertight/watertight/internal/dnsname"
 
@@ -71,11 +69,6 @@ func (s *settings) place(name string, zone int) (area Area, top string) {
 		area, top = Cluster, s.ClusterDomains[i]
 	} else if i := s.scope.search.Longest(name); i >= 0 {
 		area, top = Search, s.Search[i]
-		// Every client tries outside names here first. Those are judged apart, by their
-		// top-level domain, so that they never cost the suffix its own hosts.
-		if branch := dnsname.Toward(name, top); len(branch) < len(name) && isTLD(branch[:len(branch)-len(top)-1]) {
-			top = branch
-		}
 	}
 	if len(s.Zones[zone]) > len(top) {
 		top = s.Zones[zone]
@@ -91,6 +84,18 @@ func (s *settings) place(name string, zone int) (area Area, top string) {
 	return area, suffix
 }
 
+// areaOf returns the area of a key's names.
+func (s *settings) areaOf(k *key) Area {
+	switch {
+	case k.sort != zoneKey:
+	case s.scope.cluster.Longest(k.name) >= 0:
+		return Cluster
+	case s.scope.search.Longest(k.name) >= 0:
+		return Search
+	}
+	return Ordinary
+}
+
 // IsPublic reports whether a zone is shared by unrelated owners: the root, a
 // single label, an ICANN public suffix, or a zone whose children all are such.
 func IsPublic(zone string) bool {
@@ -100,16 +105,6 @@ func IsPublic(zone string) bool {
 	zone = strings.TrimSuffix(zone, ".")
 	suffix, icann := publicsuffix.PublicSuffix("x." + zone)
 	return icann && len(suffix) >= len(zone)
-}
-
-var labelCopies = sync.Pool{New: func() any { return new([63]byte) }}
-
-// isTLD reports whether a label is a top-level domain of the public DNS.
-func isTLD(label string) bool {
-	text := labelCopies.Get().(*[63]byte) // a copy, or every folded name would go to the heap
-	defer labelCopies.Put(text)
-	_, icann := publicsuffix.PublicSuffix(unsafe.String(&text[0], copy(text[:], label)))
-	return icann
 }
 
 // IsReverse reports whether a zone maps addresses to names.

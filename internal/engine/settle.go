@@ -1,12 +1,12 @@
 package engine
 
 import (
-	"slices"
 	"time"
 
 	"github.com/coredns-watertight/watertight/internal/admit"
 	"github.com/coredns-watertight/watertight/internal/detect"
 	"github.com/coredns-watertight/watertight/internal/dnsname"
+	"github.com/coredns-watertight/watertight/internal/lockfree"
 	"github.com/coredns-watertight/watertight/internal/outcome"
 	"github.com/coredns-watertight/watertight/whitelist"
 )
@@ -16,8 +16,9 @@ func (e *Engine) Report(question Question, d Decision, result outcome.Result, no
 	e.Settle(&Query{question, d}, result, now)
 }
 
-// Settle gives the engine the outcome of a query that was passed on. That
-// includes a blocked one which was passed all the same: its name is learned if it resolves.
+// Settle gives the engine the outcome of a query that was passed on. One that needs
+// a report and gets none is taken for lost. A blocked query may have been passed on
+// all the same: its name is learned if it resolves.
 func (e *Engine) Settle(q *Query, result outcome.Result, now Instant) {
 	at, sound := e.clock.at(now)
 	switch {
@@ -37,97 +38,141 @@ func (e *Engine) settleFolding(q *Query, result outcome.Result, at time.Duration
 }
 
 func (e *Engine) settle(q *Query, name string, result outcome.Result, at time.Duration) {
-	if q.followed {
-		e.upstream.Answered(q.probe, result.Outcome, q.asked, at)
+	var p path
+	q.trace(&p, name)
+	overdue := q.beat != nil && e.flights.land(q, result.Outcome, e.serversOf(q, &p, name), at)
+	if isAnswer(result.Outcome) && q.area != Cluster && at-e.answered.Load() > detect.Beat/8 { // seldom, to spare the cache line
+		e.answered.Store(at)
 	}
-	answer := detect.Answer{Result: result, Asked: q.asked, First: q.try.First, Awaited: q.try.First}
-	if result.Outcome == outcome.Resolved || result.Outcome == outcome.Empty {
-		// A name that is asked twice at once, for A and AAAA, is learned once.
-		answer.Known = q.standing == whitelist.Fresh || e.Learned().Names.Lookup(q.hash) == whitelist.Fresh
+	resolved := result.Outcome == outcome.Resolved
+	if q.Reason == Known {
+		if resolved {
+			e.renew(q, name, at)
+		}
+		return
 	}
-	if result.Outcome == outcome.Resolved && !answer.Known {
-		e.remember(&q.Decision, name, at)
-	}
-	denied := result.Outcome == outcome.Absent || result.Outcome == outcome.Empty && !answer.Known
+
+	known := e.Learned().Names.Lookup(q.hash) == whitelist.Fresh // as when it was asked twice at once, for A and AAAA
+	denied := result.Outcome == outcome.Absent || result.Outcome == outcome.Empty && !known
 	if denied && (q.Reason == Routine || q.Reason == Uncovered && q.try.Again) {
-		e.records.AddRoutine(q.recorded, at)
+		e.records.AddRoutine(e.idOf(q, name), at)
 	}
-	if q.New() && !q.Blocked() {
-		e.settleNew(q, name, &answer, at)
-	}
-}
-
-// settleNew gives a new name's outcome to the keys that counted it, and to the cohort that paid for it.
-func (e *Engine) settleNew(q *Query, name string, answer *detect.Answer, at time.Duration) {
-	weight, grouped, explained := detect.Excess, false, false
-	if answer.Outcome == outcome.Resolved {
-		weight = detect.Hit
-	}
-	keys := q.keys[:]
-	for i, k := range slices.Backward(keys) {
-		if k.blocked() != nil { // perhaps since the name was asked
-			keys = keys[i : i+1]
-			break
-		}
-	}
-	for _, k := range keys {
-		if k == nil {
-			break
-		}
-		doubtful := false
-		answer.Accounted = 0 // each zone judges for itself
-		e.count(q.settings, k, &grouped, at, func(m *detect.Meter, r *detect.Rule) {
-			weight, doubtful = m.Answered(r, &e.upstream, answer, at), m.Doubtful() && !m.Blocked
-			explained = explained || m.Explains()
-			k.noteSoundness(m, r, weight, at)
-		})
-		if weight == detect.Hit && !k.proven.Load() {
-			k.proven.Store(true)
-		} else if weight == detect.Excess && doubtful && k.area != Cluster {
-			e.records.Blame(e.records.Secret().Hash(k.name), &admit.Name{Shape: k.shapeOf(name, q.odd), Party: q.who, Try: q.try}, at)
-		}
-	}
-	// A client answers for what no zone accounts for.
-	answered := weight == detect.Hit || answer.Outcome == outcome.Empty && !answer.Stock
-	counts := weight == detect.Excess && !explained || answered && (q.awaited || !q.try.First)
-	if q.clients && (counts || q.awaited) {
-		if answer.Awaited = q.awaited; !counts {
-			answer.Outcome = outcome.Unknown
-		}
-		e.count(q.settings, q.client, new(bool), at, func(m *detect.Meter, r *detect.Rule) {
-			if own := m.Answered(r, &e.upstream, answer, at); counts {
-				weight = own
-			}
-		})
-	}
-
+	exists := resolved
 	switch {
-	case weight == detect.Hit:
-		if q.Reason != Admitted || q.ticket.Payer == admit.Newcomer {
-			e.records.Record(q.who, at)
+	case q.Reason == Routine:
+	case q.Blocked():
+		exists = resolved && (!q.sig.isWildcard() || !e.isStock(q, &p, name, result, at))
+		if q.settings.Observe && result.Outcome != outcome.Unknown {
+			q.sig.cost.count(name, exists, 1)
 		}
-		if q.Reason == Admitted {
-			e.records.Refund(&q.ticket, q.sig.gate, answer.Worth(), at)
-		}
-	case q.Reason == Admitted && weight == detect.Excused:
-		e.records.Refund(&q.ticket, q.sig.gate, 0, at)
-	case q.Reason == Admitted:
-		e.records.Fail(&q.ticket, at)
-	case q.Reason == Reported:
-		q.sig.culprits.note(name, q.Client, at)
+	case overdue && !resolved: // it has been booked as lost
+	case overdue:
+		q.loan, q.standsFor = admit.Loan{}, 0
+		fallthrough
+	default:
+		exists = e.book(q, &p, name, result, known, at)
+	}
+	if exists && !known {
+		e.remember(q, &p, name, at)
 	}
 }
 
-// soundLife outlasts the gaps between a zone's new names, if it has them all the time.
-const soundLife = 2 * time.Second
+func isAnswer(o outcome.Outcome) bool {
+	return o == outcome.Resolved || o == outcome.Empty || o == outcome.Absent
+}
 
-func (k *key) noteSoundness(m *detect.Meter, r *detect.Rule, weight detect.Weight, at time.Duration) {
-	switch until := k.soundUntil.Load(); {
-	case m.Sound(r, weight):
-		if until < at+soundLife*3/4 { // spares the cache line
-			k.soundUntil.Store(at + soundLife)
+// book counts a new name's outcome once: for the keys on its path, and for its cohorts. It reports whether the name exists.
+func (e *Engine) book(q *Query, p *path, name string, result outcome.Result, known bool, at time.Duration) (exists bool) {
+	look, worth := e.lookOf(q, p, name), admit.Neither
+	switch result.Outcome {
+	case outcome.Unknown:
+	case outcome.Resolved, outcome.Empty:
+		if exists = result.Outcome == outcome.Resolved; !known {
+			worth, exists = e.worthOfAnswer(q, p, name, result, at)
 		}
-	case m.Doubtful() && until > at:
-		k.soundUntil.Store(0)
+	default:
+		worth = e.worthOfFailure(q, p, name, look, isAnswer(result.Outcome), at)
+	}
+
+	if q.sig != nil {
+		e.records.Repay(&q.sig.gate, q.loan, worth, at)
+		if q.loan.Trial && !q.settings.Observe && result.Outcome != outcome.Unknown {
+			q.sig.cost.count(name, exists, float64(q.standsFor))
+		}
+	}
+	if worth != admit.Neither {
+		e.pay(q, p, name, look, worth, at)
+	}
+	return exists
+}
+
+func (e *Engine) worthOfAnswer(q *Query, p *path, name string, result outcome.Result, at time.Duration) (_ admit.Worth, exists bool) {
+	worth := admit.Hit
+	if e.isStock(q, p, name, result, at) {
+		worth = admit.StockHit
+		usual := !q.try.Repeat && e.weigh(q, p, name, detect.Stock, false, at)
+		switch {
+		case !q.sig.isWildcard():
+		case usual:
+			worth = admit.Neither
+		default:
+			return admit.Failure, false
+		}
+	}
+	if exists = result.Outcome == outcome.Resolved; !exists || q.odd {
+		worth = admit.Neither
+	}
+	return worth, exists
+}
+
+// isStock counts a name's answer, and reports whether dozens of others in its domain have got it too.
+func (e *Engine) isStock(q *Query, p *path, name string, result outcome.Result, at time.Duration) bool {
+	domain := e.domainOf(q, p, name)
+	if domain == "" || result.Outcome == outcome.Resolved && result.Answer == 0 {
+		return false
+	}
+	answer, names := lockfree.Mix(e.secret.Hash(domain), uint64(result.Answer)), uint64(1)
+	if q.try.Repeat {
+		names = 0
+	}
+	stock := e.answers.IsStock(answer, names, e.records.Replicas(), at)
+	if stock && q.sig.isWildcard() {
+		e.answers.Renew(answer, e.records.Replicas(), at)
+	}
+	return stock
+}
+
+func (e *Engine) worthOfFailure(q *Query, p *path, name string, look admit.Looks, answered bool, at time.Duration) admit.Worth {
+	if q.try.Repeat {
+		return admit.RepeatedFailure
+	}
+	if e.records.InCredit(look, at) {
+		return admit.Failure // paid for, so it counts against no key
+	}
+	kind := detect.Plain
+	if domain := e.domainOf(q, p, name); IsReverse(name) || domain != "" && detect.IsLookup(name[:len(name)-len(domain)]) {
+		kind = detect.Ambiguous
+	}
+	// An outage of the whole upstream is no client's doing.
+	inOutage := !answered && q.asked < e.silent.Load()+detect.Beat
+	if e.weigh(q, p, name, kind, inOutage, at) {
+		return admit.Neither
+	}
+	return admit.Failure
+}
+
+// pay books an outcome's worth to a name's cohorts, in peace too.
+func (e *Engine) pay(q *Query, p *path, name string, look admit.Looks, worth admit.Worth, at time.Duration) {
+	client := e.records.Client(q.Client)
+	if worth == admit.Hit {
+		e.records.Record(client, at)
+	}
+	e.records.PayLook(look, q.loan, worth, at)
+	cohorts := admit.CohortsOf(look, e.records.Everywhere(), client, q.try)
+	e.records.PayOthers(&cohorts, q.loan, worth, at)
+	if domain := e.domainOf(q, p, name); domain != "" {
+		cohorts = admit.CohortsOf(look, e.records.Name(domain), client, q.try)
+		e.records.PayHabit(&cohorts, q.loan, worth, at)
+		e.records.PayOthers(&cohorts, q.loan, worth, at)
 	}
 }

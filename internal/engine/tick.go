@@ -3,25 +3,17 @@ package engine
 import (
 	"time"
 
-	"github.com/coredns-watertight/watertight/internal/detect"
+	"github.com/coredns-watertight/watertight/internal/dnsname"
 	"github.com/coredns-watertight/watertight/whitelist"
 )
 
-const (
-	// For this many turns after a cold start, a calm key's rates become its
-	// baseline at once. Later they only nudge it.
-	warmUpTurns = 3
-
-	idleTurns = 60
-)
+// For this many turns after a cold start, a calm key's rates become its baseline at once. Later they only nudge it.
+const warmUpTurns = 3
 
 // schedule is the periodic work's own state. Engine.ticking guards it.
 type schedule struct {
 	turned, aged time.Duration
 	turns, hours int
-	share        detect.Share
-	demands      []float64
-	short        bool // OnShortage has been told of a share
 }
 
 // Tick does the work that time brings: it turns the window, learns baselines,
@@ -40,14 +32,15 @@ func (e *Engine) Tick(now Instant) {
 		at := e.clock.advance(now)
 		e.work(s, max(at-last, time.Millisecond), at)
 	}
-	for _, event := range e.signatures.takeEvents() {
-		if s.OnSignature != nil {
-			s.OnSignature(event)
-		}
+	for _, call := range e.signatures.takeUntold() {
+		call(s)
 	}
 }
 
 func (e *Engine) work(s *settings, elapsed, at time.Duration) {
+	e.judgeFlights(s, elapsed, at)
+	e.review(s, elapsed, at)
+	e.sweep(s, at)
 	// Peacetime ends with a turn, so that all that it saw is taken as normal.
 	peaceEnds := e.peacetime.Load() && e.peacetimeLeft(s) == 0
 	if at-e.schedule.turned >= s.Window/2 || peaceEnds {
@@ -57,77 +50,127 @@ func (e *Engine) work(s *settings, elapsed, at time.Duration) {
 		e.peacetime.Store(false)
 	}
 	if at-e.schedule.aged >= time.Hour {
-		e.age()
+		e.age(at)
 	}
-	upstream := e.upstream.Condition(at)
-	e.recovering.Store(upstream.Recovering)
-	if e.upstream.Worried(at) || e.schedule.share.Active() {
-		e.blockHarmful(s, upstream, at)
-		e.divideUpstream(s, upstream, elapsed, at)
+}
+
+// sweep takes the meter from each calm key that has left the sketch's sample.
+func (e *Engine) sweep(s *settings, at time.Duration) {
+	e.signatures.mu.Lock() // or a key might be blocked as it is dropped
+	defer e.signatures.mu.Unlock()
+	doubtful, sampled := false, int32(0)
+	for k := range e.everyKey() {
+		meter, rule := k.meterAt(s, at), &s.rules[k.sort]
+		if k.blocked() != nil {
+			doubtful = true
+			continue
+		}
+		if meter.Nearness(rule) < watchedNearness {
+			k.culprits.Store(nil)
+		} else if k.culprits.Load() != nil {
+			sampled++
+		}
+		if !meter.Calm(rule) {
+			doubtful = true
+		} else if k != e.server && meter.Heard() == 0 && !s.sampleOf(k.sort).Has(k.hash) {
+			e.keys.drop(k)
+		}
+		if meter.ToleratesStock(rule) {
+			e.noticeStock(s, k)
+		}
 	}
-	e.review(s, elapsed, at)
+	e.doubtful.Store(doubtful)
+	e.sampledKeys.Store(sampled)
+}
+
+// noticeStock tells of a zone once, and not of its wider or narrower zones too.
+func (e *Engine) noticeStock(s *settings, k *key) {
+	if k.noticed || k.sort != zoneKey || e.peacetime.Load() || !s.mayBlock(k) || s.areaOf(k) == Cluster {
+		return
+	}
+	k.noticed = true
+	if wider := e.keys.find(e.secret.Hash(dnsname.Parent(k.name))); (wider == nil || !s.mayBlock(wider)) && s.OnTolerated != nil {
+		e.signatures.tell(func(s *settings) { s.OnTolerated(s.subject(k)) })
+	}
 }
 
 func (e *Engine) turn(s *settings, at time.Duration) {
-	elapsed := at - e.schedule.turned
-	halves := 1
+	elapsed, halves := at-e.schedule.turned, 1
 	if elapsed >= s.Window { // the younger half is out of date too
 		halves = 2
 	}
+	serverCalm := e.server.isCalm(s, at)
 	for k := range e.everyKey() {
-		if e.turnKey(s, k, halves, elapsed, at) > idleTurns {
-			e.kinds[k.kind].drop(k)
-		}
+		calm := serverCalm && k.isCalm(s, at)
+		// A moment under a second would blow up a chance burst.
+		e.learnBaseline(s, k, k.turn(s, halves), max(elapsed, min(time.Second, s.Window/2)), calm)
 	}
-	for _, t := range s.sketches {
+	for _, sample := range s.samples {
 		for range halves {
-			t.Turn()
+			sample.Turn()
 		}
 	}
+	e.flows.Forget(1)
 	e.Learned().Labels.Publish()
 	e.schedule.turned = at
 	e.schedule.turns++
 }
 
-// turnKey learns from what a key saw since the last turn, and returns for how many turns it has been idle.
-func (e *Engine) turnKey(s *settings, k *key, halves int, elapsed, at time.Duration) (idle int) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	m, r, l := &k.meter, &s.rules[k.kind], e.lists.Load()
-	notable, tainted := m.Names() >= e.few(r), k.tainted || m.Blocked
-	counts := m.Turn(r, at)
-	if halves > 1 {
-		m.Turn(r, at)
-	}
-	if k.idle++; counts.Asked > 0 {
-		k.idle = 0
-	}
-	k.nearest, k.tainted = 0, false
-
-	// A moment under a second would blow up a chance burst.
-	seen, baselines := counts.Rates(max(elapsed, min(time.Second, s.Window/2))), l.baselines(k.kind)
-	if k.provisional && !tainted {
-		baselines.Raise(k.name, m.Baseline)
-	}
-	k.provisional = false
-	switch warm := e.schedule.turns < warmUpTurns && (!l.restored || k.kind == clientKind); {
-	case !notable || tainted || k.public && !s.scope.named[k.name]:
-	case e.peacetime.Load():
-		seen.Vouched = seen.Failing
-		m.Baseline = baselines.Raise(k.name, seen)
-		m.Acquit()
-	case warm && !m.Doubtful() && e.isPlain(counts):
-		// These may be a flood's first names, so the failures are kept only if no block follows by the next turn.
-		seen = r.Credible(seen, m.Baseline, true)
-		m.Baseline = baselines.Raise(k.name, whitelist.Baseline{Resolving: seen.Resolving})
-		m.Baseline.Failing, k.provisional = max(m.Baseline.Failing, seen.Failing), true
-	default:
-		m.Baseline = baselines.Nudge(k.name, r.Credible(seen, m.Baseline, false), elapsed)
-	}
-	return k.idle
+func (k *key) isCalm(s *settings, at time.Duration) bool {
+	meter := k.meterAt(s, at)
+	return k.blocked() == nil && meter.Calm(&s.rules[k.sort])
 }
 
-func (e *Engine) age() {
+func (k *key) turn(s *settings, halves int) (seen whitelist.Baseline) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	seen, k.nearest = k.meter.Turn(&s.rules[k.sort]), 0
+	if halves > 1 {
+		k.meter.Turn(&s.rules[k.sort])
+	}
+	return seen
+}
+
+// learnBaseline follows a calm key's rates: at once after a cold start, and over an hour later on. They
+// count only when the next turn has been calm too, since a flood's first names are, most of all in a fleet.
+func (e *Engine) learnBaseline(s *settings, k *key, seen whitelist.Baseline, while time.Duration, calm bool) {
+	var rates whitelist.Baseline
+	if seen.Total() >= e.fewestNotable(s) && s.mayBlock(k) {
+		rates = whitelist.Baseline{Resolving: seen.Resolving / while.Seconds(), Failing: seen.Failing / while.Seconds()}
+	}
+	if e.peacetime.Load() && k.blocked() == nil {
+		rates.Vouched = rates.Failing
+		e.raiseBaseline(k, rates)
+		k.mu.Lock()
+		defer k.mu.Unlock()
+		k.meter.Acquit()
+		return
+	}
+	if rates, k.lastRates = k.lastRates, rates; !calm {
+		rates, k.lastRates = whitelist.Baseline{}, whitelist.Baseline{}
+	}
+	if rates.Total() == 0 {
+		return
+	}
+	if l := e.lists.Load(); e.schedule.turns > warmUpTurns || l.restored && k.sort == zoneKey {
+		rates = l.baselines(k.sort).Nudge(k.listedAs(), rates, while)
+	}
+	e.raiseBaseline(k, rates)
+}
+
+// fewestNotable is the useless names in a turn that are worth a baseline, of which each replica sees its part.
+func (e *Engine) fewestNotable(s *settings) float64 {
+	return float64(s.Threshold) / 16 / float64(e.records.Replicas())
+}
+
+func (e *Engine) raiseBaseline(k *key, to whitelist.Baseline) {
+	baseline := e.lists.Load().baselines(k.sort).Raise(k.listedAs(), to)
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.meter.Baseline = baseline
+}
+
+func (e *Engine) age(at time.Duration) {
 	e.schedule.aged += time.Hour
 	e.schedule.hours++
 	l := e.lists.Load()
@@ -137,9 +180,14 @@ func (e *Engine) age() {
 		}
 	}
 	l.Names.Age()
+	e.retold.Store(nil) // each name is told as it returns in this hour
+	e.records.Age(at)
 	l.Zones.Age(time.Hour)
 	l.clients.Age(time.Hour)
 	if e.schedule.hours%24 == 0 {
 		l.Labels.Halve()
+	}
+	for k := range e.everyKey() {
+		e.raiseBaseline(k, whitelist.Baseline{}) // to the list's, which has sunk
 	}
 }

@@ -140,7 +140,7 @@ func TestABaselineLearnedAmidJunkZonesIsWhole(t *testing.T) {
 	if testing.Short() {
 		t.Skip("sends 750,000 names")
 	}
-	r := newRig(t)
+	r := newRig(t, zonesOnly)
 	const lists, perSecond, junkEach = 10, 80, 62
 	for i := range lists * perSecond * 45 {
 		r.wait(time.Second / lists / perSecond)

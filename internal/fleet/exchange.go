@@ -30,6 +30,10 @@ func (l *Link) call(ctx context.Context, operation string, args ...any) (reply, 
 	}
 	now := l.now()
 	l.born, l.secondEnds = now.Add(-r.fleetAge), now.Add(time.Second-r.into)
+	if r.emptied != l.emptied { // new replicas depend on the names that Redis holds
+		l.emptied = r.emptied
+		l.member.engine.Retell()
+	}
 	if r.secret != l.member.secret() {
 		l.member.rekey(r.secret)
 		l.lastRead, l.warmth = 0, warmth{}

@@ -14,7 +14,7 @@ local operation, shape, secret, age = ARGV[1], ARGV[2], ARGV[3], tonumber(ARGV[4
 local call, byte, sub, concat = redis.call, string.byte, string.sub, table.concat
 local time = call('TIME')
 local now, millis = tonumber(time[1]), math.floor(time[2] / 1000)
-local born
+local born, emptied
 
 -- parse merges a series of zone records: for each bucket the lowest rank, for
 -- baselines the highest, and for the load and the names the sum.
@@ -87,14 +87,15 @@ end
 -- enter agrees on the secret, and opens the present second. The oldest fleet's
 -- secret stands, so after Redis restarts empty the replicas go on with theirs.
 local function enter()
-  local meta = call('HMGET', metaKey, 'secret', 'born', 'open')
+  local meta = call('HMGET', metaKey, 'secret', 'born', 'open', 'emptied')
   local own, open = secret, tonumber(meta[3])
-  born = tonumber(meta[2])
+  born, emptied = tonumber(meta[2]), tonumber(meta[4])
   local sound = meta[1] and #meta[1] == 8 and born and born >= 0 and born <= now and open and open >= 0 and open <= now
+    and emptied and emptied >= 0 and emptied <= now
   local older = sound and now - age < born - 2
   if not sound or older and meta[1] ~= own then
     call('DEL', zonesKey, notesKey)
-    born, open = math.max(0, now - age), nil
+    born, open, emptied = math.max(0, now - age), nil, now
   else
     secret = meta[1]
     if older then born = math.max(0, now - age) end
@@ -104,7 +105,7 @@ local function enter()
       seal(open)
       call('DEL', zonesKey, notesKey, metaKey)
     end
-    call('HSET', metaKey, 'secret', secret, 'born', born, 'open', now)
+    call('HSET', metaKey, 'secret', secret, 'born', born, 'open', now, 'emptied', emptied)
     call('EXPIRE', metaKey, KEPT - 2)
   end
   return secret == own
@@ -181,7 +182,7 @@ local ok, reply = pcall(function()
   elseif operation == 'read' then body = read(tonumber(ARGV[5]))
   elseif operation == 'recall' then body = recall(tonumber(ARGV[5]), tonumber(ARGV[6]))
   end
-  return { struct.pack('>I4Hc0I4', now, millis, secret, now - born), body }
+  return { struct.pack('>I4Hc0I4I4', now, millis, secret, now - born, emptied), body }
 end)
 if ok then return reply end
 

@@ -126,7 +126,7 @@ func TestRedisHoldsClientsOnlyAsKeyedHashes(t *testing.T) {
 	}
 	all := fmt.Sprintf("%s", sent)
 	for _, client := range clients {
-		hash := string(binary.BigEndian.AppendUint64(nil, r.replicas[0].Records().Client(client)))
+		hash := string(binary.BigEndian.AppendUint64(nil, r.replicas[0].Records().Client(client).Hash()))
 		if !strings.Contains(all, hash) || strings.Contains(all, client.String()[:10]) || strings.Contains(all, string(client.AsSlice()[:4])) {
 			t.Errorf("Redis was sent the address %v, or not its hash", client)
 		}
@@ -271,7 +271,7 @@ func TestWhatRedisCannotBlock(t *testing.T) {
 	})
 	rep := r.replicas[0]
 	r.wait(2 * time.Second)
-	forged := []engine.Key{{}, {Client: 7}, {Client: rep.Records().Client(allowed)}, {Client: rep.Records().Client(seen)}}
+	forged := []engine.Key{{}, {Client: 7}, {Client: rep.Records().Client(allowed).Hash()}, {Client: rep.Records().Client(seen).Hash()}}
 	for _, zone := range []string{
 		victim, ".", "org.", "co.uk.", "CO.uk.", `c\111.uk.`, "co.uk", "a..example.", "\xff.example.", "\x00short", "allowed.example.", "below.allowed.example.",
 	} {

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/coredns-watertight/watertight/internal/detect"
 	"github.com/coredns-watertight/watertight/internal/engine"
 
 	"github.com/redis/go-redis/v9"
@@ -60,7 +61,7 @@ func (r recorder) ProcessHook(next redis.ProcessHook) redis.ProcessHook {
 func (l *Link) Forge(load float64, keys ...engine.Key) error {
 	var summary []record
 	for _, key := range keys {
-		summary = append(summary, record{key: wireKey(key), load: load})
+		summary = append(summary, record{key: wireKey(key, detect.Plain), load: load})
 	}
 	args := []any{"a forger", encodeZones(summary)}
 	for range laneCount {

@@ -72,6 +72,7 @@ type Link struct {
 	secondEnds          engine.Instant // the one of Redis's latest answer
 	lastSent, lastHeard engine.Instant
 	lastRead            int64
+	emptied             uint64
 	sent                map[int64][]record // by Redis's second, to tell its own load from the others'
 	warmth              warmth
 	lead, lag           time.Duration

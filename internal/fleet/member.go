@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/coredns-watertight/watertight/internal/admit"
+	"github.com/coredns-watertight/watertight/internal/detect"
 	"github.com/coredns-watertight/watertight/internal/engine"
 	"github.com/coredns-watertight/watertight/internal/lockfree"
 	"github.com/coredns-watertight/watertight/sketch"
@@ -35,11 +36,11 @@ const (
 	// So many of a zone's names are kept for new replicas. More count as bulk.
 	namesRation = 1000
 
-	// clientMark begins a client's key on the wire. No canonical name holds it.
+	// clientMark begins a client's key on the wire, and the server's. No canonical name holds it.
 	clientMark = "\x00"
 )
 
-// record is one key in about a second, on one replica or on all.
+// record is one kind of one key's useless names in about a second, on one replica or on all.
 type record struct {
 	key      string
 	baseline whitelist.Baseline // one replica's; the highest stands
@@ -48,18 +49,22 @@ type record struct {
 	minima   sketch.Minima
 }
 
-func wireKey(k engine.Key) string {
-	if k.Zone != "" {
-		return k.Zone
+func wireKey(k engine.Key, kind detect.Kind) string {
+	key := append([]byte{byte(kind)}, k.Zone...)
+	if k.Zone == "" {
+		key = binary.BigEndian.AppendUint64(append(key, clientMark...), k.Client)
 	}
-	return string(binary.BigEndian.AppendUint64([]byte(clientMark), k.Client))
+	return string(key)
 }
 
-func engineKey(key string) engine.Key {
-	if hash, isClient := strings.CutPrefix(key, clientMark); isClient && len(hash) == 8 {
-		return engine.Key{Client: binary.BigEndian.Uint64([]byte(hash))}
+func engineKey(key string) (_ engine.Key, _ detect.Kind, ok bool) {
+	if len(key) < 2 || key[0] >= byte(detect.Kinds) {
+		return engine.Key{}, 0, false
 	}
-	return engine.Key{Zone: key}
+	if hash, isClient := strings.CutPrefix(key[1:], clientMark); isClient && len(hash) == 8 {
+		return engine.Key{Client: binary.BigEndian.Uint64([]byte(hash))}, detect.Kind(key[0]), true
+	}
+	return engine.Key{Zone: key[1:]}, detect.Kind(key[0]), true
 }
 
 // member stands beside an engine: it reads what that has seen, and hands in what
@@ -99,9 +104,9 @@ func (m *member) goAlone() {
 
 func (m *member) secret() sketch.Secret { return m.engine.Records().Secret() }
 
-// rekey adopts the fleet's secret, and forgets what was hashed with the last.
+// rekey adopts the fleet's secret, and sends no more of what was hashed with the last.
 func (m *member) rekey(secret sketch.Secret) {
-	m.engine.Records().Rekey(secret)
+	m.engine.Rekey(secret)
 	for lane := clientNews; lane < laneCount; lane++ {
 		m.queues[lane].drop(maxQueueBytes)
 	}
@@ -109,11 +114,11 @@ func (m *member) rekey(secret sketch.Secret) {
 
 func (m *member) setReplicas(n int) {
 	m.replicas.Store(int64(max(1, n)))
-	m.engine.Records().Share(n)
+	m.engine.Records().SetReplicas(n)
 }
 
 // learn passes on a name that resolved. What resolves in bulk, under a CDN or a wildcard, is kept apart.
-func (m *member) learn(l engine.Lesson) {
+func (m *member) learn(l engine.Lesson) (taken bool) {
 	lane, replicas := bulkNames, float64(m.replicas.Load())
 	ration := &m.rations[m.secret().Hash(l.Zone)%uint64(len(m.rations))]
 	switch {
@@ -122,24 +127,21 @@ func (m *member) learn(l engine.Lesson) {
 	case l.Firm && (l.Zone == "" || ration.Take(lockfree.PerSecond(0.2/replicas, max(namesRation/replicas, 10)), time.Duration(m.now()))):
 		lane = firstNames
 	}
-	m.queues[lane].add(nil, l.Name)
+	return m.queues[lane].add(nil, l.Name) < maxQueueBytes
 }
 
 // summary returns the keys with the most load since the last call, and some baselines.
 func (m *member) summary() (records []record) {
 	evidence := m.engine.Summary()
-	slices.SortStableFunc(evidence, func(a, b engine.Evidence) int {
-		return cmp.Or(cmp.Compare(b.Load, a.Load), cmp.Compare(b.Alike, a.Alike))
-	})
-	for _, ev := range evidence[:min(len(evidence), maxSummaryKeys)] {
-		if ev.Alike > 1 {
-			m.queues[commonAnswers].add(append(binary.BigEndian.AppendUint32(nil, ev.Answer), byte(min(ev.Alike, 255))), wireKey(ev.Key))
-		}
-		if ev.Load > 0 {
-			r := record{key: wireKey(ev.Key), load: ev.Load, minima: m.engine.Minima(ev.Key)}
-			r.minima = r.minima[:min(len(r.minima), m.buckets)]
-			r.names, _, _ = r.minima.Distinct()
-			records = append(records, r)
+	slices.SortStableFunc(evidence, func(a, b engine.Evidence) int { return cmp.Compare(b.Load.Total(), a.Load.Total()) })
+	for _, ev := range evidence {
+		for kind, load := range ev.Load {
+			if load > 0 && len(records) < maxSummaryKeys {
+				r := record{key: wireKey(ev.Key, detect.Kind(kind)), load: load, minima: ev.Minima()}
+				r.minima = r.minima[:min(len(r.minima), m.buckets)]
+				r.names, _, _ = r.minima.Distinct()
+				records = append(records, r)
+			}
 		}
 	}
 	if m.random.Int64N(m.replicas.Load()) < baselineTellers {
@@ -154,19 +156,19 @@ func (m *member) baselines(evidence []engine.Evidence) (records []record) {
 	slices.SortStableFunc(evidence, func(a, b engine.Evidence) int { return cmp.Compare(b.Baseline.Total(), a.Baseline.Total()) })
 	for _, ev := range evidence[:min(len(evidence), maxBaselines)] {
 		if ev.Baseline.Total() > 0 {
-			records = append(records, record{key: wireKey(ev.Key), baseline: ev.Baseline})
+			records = append(records, record{key: wireKey(ev.Key, detect.Plain), baseline: ev.Baseline})
 		}
 	}
 	if all := m.engine.Learned().Zones.All(); len(all) > 0 {
 		zone := slices.Sorted(maps.Keys(all))[m.random.IntN(len(all))]
-		records = append(records, record{key: zone, baseline: all[zone]})
+		records = append(records, record{key: wireKey(engine.Key{Zone: zone}, detect.Plain), baseline: all[zone]})
 	}
 	return records
 }
 
 // gather moves admission's news to its lane, up to so many bytes.
 func (m *member) gather(lane lane, limit int) {
-	if lane < clientNews || lane > refusalNews {
+	if lane < clientNews {
 		return
 	}
 	for item := range m.engine.News(admit.Topic(lane-clientNews), m.random.Uint64(), m.now()) {
@@ -180,12 +182,13 @@ func (m *member) gather(lane lane, limit int) {
 func (m *member) hearRecords(all, own []record) {
 	var others []engine.Evidence
 	for _, r := range all {
-		key := engineKey(r.key)
-		if r.baseline.Total() > 0 {
-			r.baseline.Resolving *= hearsay
-			r.baseline.Failing *= hearsay
-			m.engine.HearBaseline(key, r.baseline)
+		key, kind, ok := engineKey(r.key)
+		if !ok {
+			continue
 		}
+		ev := engine.Evidence{Key: key, Baseline: r.baseline}
+		ev.Baseline.Resolving *= hearsay
+		ev.Baseline.Failing *= hearsay
 		if distinct, _, _ := r.minima.Distinct(); distinct < overlapping*r.names {
 			r.load *= distinct / r.names
 		}
@@ -194,10 +197,10 @@ func (m *member) hearRecords(all, own []record) {
 				r.load -= sent.load
 			}
 		}
-		if r.load < 0.5 {
-			continue
+		if r.load >= 0.5 {
+			ev.Load[kind] = r.load
 		}
-		others = append(others, engine.Evidence{Key: key, Load: r.load})
+		others = append(others, ev)
 	}
 	m.engine.Hear(others, m.now())
 }
@@ -209,10 +212,8 @@ func (m *member) hear(lane lane, notes notes) {
 		switch {
 		case lane <= bulkNames:
 			m.engine.Teach(string(note), lane != bulkNames, now)
-		case lane <= refusalNews && len(note) == len(admit.Item{}):
+		case len(note) == len(admit.Item{}):
 			m.engine.HearNews(admit.Topic(lane-clientNews), admit.Item(note), now)
-		case lane == commonAnswers && len(note) > 5:
-			m.engine.Hear([]engine.Evidence{{Key: engineKey(string(note[5:])), Answer: binary.BigEndian.Uint32(note), Alike: int(note[4])}}, now)
 		}
 	}
 }

@@ -14,11 +14,11 @@ const (
 	returningNames lane = iota // names that resolved again in a later hour
 	firstNames                 // names that resolved for the first time
 	bulkNames                  // the same, in a zone that has very many
-	clientNews                 // this and the next three are admit's topics
+	clientNews                 // this and the next four are admit's topics
 	routineNews
-	debtNews
+	lookNews
+	balanceNews
 	refusalNews
-	commonAnswers // an answer's digest 4, how many names got it 1, the key
 	laneCount
 )
 
@@ -57,7 +57,9 @@ func (q *queue) add(head []byte, text string) int {
 	defer q.mu.Unlock()
 	if len(q.notes)+1+size > maxQueueBytes {
 		q.full.Store(true)
-	} else if size <= maxNoteBytes {
+		return maxQueueBytes
+	}
+	if size <= maxNoteBytes {
 		q.notes = append(append(append(q.notes, byte(size)), head...), text...)
 	}
 	return len(q.notes)

@@ -66,7 +66,10 @@ type setup struct {
 func alone(s *setup) { s.alone = true }
 
 // intolerant is a Corefile that writes threshold out and has no tolerate.
-func intolerant(s *setup) { s.Tolerance = detect.Tolerance{} }
+func intolerant(s *setup) {
+	s.Tolerance, s.Ambiguous = detect.Tolerance{}, detect.Tolerance{Rate: 800, Burst: 333}
+	s.ClientTolerance, s.ServerTolerance = detect.DefaultTolerance, detect.DefaultTolerance
+}
 
 func newRig(t testing.TB, replicas int, changes ...func(*setup)) *rig {
 	if t, ok := t.(*testing.T); ok {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/coredns-watertight/watertight/internal/detect"
+	"github.com/coredns-watertight/watertight/internal/engine"
 	"github.com/coredns-watertight/watertight/internal/lab/scenario"
 )
 
@@ -78,12 +79,12 @@ func TestShapesOfThinFlood(t *testing.T) {
 	}
 }
 
-func TestManyZonesAreAGroup(t *testing.T) {
+func TestASpreadFloodIsCountedTogether(t *testing.T) {
 	w := scenario.NewWorld(3)
 	r := newRig(t, 4)
-	r.play(w.Attack(w.Flood(during, scenario.Steady(20*40), w.RandomNames(w.Bystanders[:20]...)), during))
-	if got := r.blocked(); len(got) != 20 {
-		t.Errorf("20 zones at 40 names a second: blocked %v", got)
+	result := r.play(w.Attack(w.Flood(during, scenario.Steady(20*100), w.RandomNames(w.Bystanders[:20]...)), during))
+	if got := r.blocked(); !slices.Equal(got, []string{engine.ServerKey}) || result.Stopped() < 70 {
+		t.Errorf("20 zones at 100 names a second, half the tolerance on each replica: blocked %v: %v", got, result)
 	}
 }
 
@@ -107,9 +108,8 @@ func TestRowsKeepTheirTargets(t *testing.T) {
 				r.wait(s.Idle)
 				result := r.play(s)
 				t.Log(result, ", signatures ", len(r.blocked()))
-				if s.Targets.Early > 0 {
-					flood := s.Floods[0]
-					s.Targets.Early += result.Total([]scenario.Span{{From: flood.From, To: flood.From + exchange}}, scenario.Flood).Asked
+				if s.Targets.Within > 0 {
+					s.Targets.Within += exchange
 				}
 				for _, miss := range result.Misses() {
 					t.Error(miss)
@@ -122,7 +122,7 @@ func TestRowsKeepTheirTargets(t *testing.T) {
 // Each replica blocks this one by itself, and the shared budgets must do no harm.
 func TestHeavyFloodWithNoTolerance(t *testing.T) {
 	s := scenario.Plan{Steady: 99.8}.Scenario(scenario.NewWorld(1))
-	s.Targets.Stopped, s.Targets.FirstRefusal = 96, 2*time.Second // each lets a threshold's worth pass first
+	s.Targets.Stopped, s.Targets.Within = 96, 2*time.Second // each lets a threshold's worth pass first
 	result := newRig(t, 8, intolerant).play(s)
 	t.Log(result)
 	for _, miss := range result.Misses() {

@@ -9,7 +9,7 @@ import (
 
 // version goes up with any change to the script, the formats or what is hashed.
 // Only the key of the shapes, and its members' being text, may never change.
-const version = 2
+const version = 3
 
 const (
 	keptSeconds     = 12 // a new replica reads them all: a window's worth at the defaults
@@ -57,9 +57,9 @@ var lanes = [laneCount]struct {
 	bulkNames:      {4 << 10, 10 * time.Minute, namesArchive},
 	clientNews:     {3 << 10, time.Hour, clientsArchive},
 	routineNews:    {1 << 10, 24 * time.Hour, routineArchive},
-	debtNews:       {room: 12 << 10},
+	lookNews:       {room: 2 << 10},
+	balanceNews:    {room: 12 << 10},
 	refusalNews:    {room: 16 << 10},
-	commonAnswers:  {room: 2 << 10},
 }
 
 //go:embed exchange.lua

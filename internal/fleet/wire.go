@@ -14,9 +14,9 @@ import (
 // The formats, big-endian, with each field's bytes. A field marked * is a length,
 // followed by so many bytes.
 //
-//	reply   second 4, milliseconds 2, secret 8, the fleet's age 4; then, apart, a body
+//	reply   second 4, milliseconds 2, secret 8, the fleet's age 4, when Redis was last empty 4; then, apart, a body
 //	sealed  second 4, secret 8, replicas 2, shapes 1, each shape *1, zones *4, batches
-//	zone    key *1, record *2
+//	zone    key *1 (a kind 1, and a zone or a client), record *2
 //	record  baseline 12, load 4, names 4, entries
 //	entry   bucket 2, rank 2
 //	batch   lane 1, replica 8, notes *2
@@ -99,6 +99,7 @@ type reply struct {
 	into     time.Duration // how much of that second has passed
 	secret   sketch.Secret
 	fleetAge time.Duration
+	emptied  uint64 // the second at which Redis was last found empty
 	body     []byte
 }
 
@@ -109,7 +110,7 @@ func decodeReply(parts []string) (reply, error) {
 	r := reader{rest: []byte(parts[0])}
 	out := reply{
 		second: int64(r.number(4)), into: time.Duration(r.number(2)) * time.Millisecond,
-		secret: sketch.Secret(r.number(8)), fleetAge: time.Duration(r.number(4)) * time.Second,
+		secret: sketch.Secret(r.number(8)), fleetAge: time.Duration(r.number(4)) * time.Second, emptied: r.number(4),
 	}
 	if out.body = []byte(parts[1]); r.bad || out.into >= time.Second {
 		return reply{}, errRubbish

@@ -95,7 +95,8 @@ func (b *Block) prepare(predecessor *Block) (err error) {
 	b.Config.AddCluster(b.ClusterZones, b.ClusterSearch)
 	b.warn()
 	b.Config.Engine.OnSignature = func(event engine.Event) { b.Journal.record(event, b.Config.Action) }
-	b.Config.Engine.OnShortage = func(share float64) { b.Journal.recordShortage(share) }
+	b.Config.Engine.OnRation = func(on engine.Subject, limit float64) { b.Journal.recordRation(on, limit) }
+	b.Config.Engine.OnTolerated = func(zone engine.Subject) { b.Journal.recordTolerated(zone, &b.Config.Engine) }
 	if predecessor != nil {
 		b.Core = predecessor.Core
 	} else {

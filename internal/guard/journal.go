@@ -42,28 +42,38 @@ func (j *Journal) record(event engine.Event, action config.Action) {
 		refused = "would have been refused"
 	case event.Area == engine.Search:
 		action = config.NXDomain
-	case event.Client.IsValid() && action == config.NXDomain:
+	case event.Zone == "" && action == config.NXDomain:
 		action = config.Refuse
 	}
-	subject := event.Key()
-	if event.Client.IsValid() {
-		subject = "client " + subject
-	}
+	record := event.Record()
 	if event.Ended {
-		log.Infof("Signature on %s ended after %v: %d queries %s", subject, event.End.Sub(event.Start).Round(time.Second), event.Refused, refused)
+		log.Infof("Signature on %s ended after %v: %d queries %s%s", subjectOf(event.Subject), event.End.Sub(event.Start).Round(time.Second), event.Refused, refused, record.Culprits())
 	} else {
-		log.Warningf("Signature on %s started: estimate %.0f new names (%s), baseline %.1f a second, action %s, for %s",
-			subject, event.Names.Estimate, event.Cause, event.Baseline.Total(), action, event.Ground)
+		log.Warningf("Signature on %s started: estimate %.0f new names (%s), baseline %.1f a second, action %s, for %s%s",
+			subjectOf(event.Subject), event.Names.Estimate, event.Cause, event.Baseline.Total(), action, event.Ground, record.Culprits())
 	}
 }
 
-func (j *Journal) recordShortage(share float64) {
+func subjectOf(s engine.Subject) string {
 	switch {
-	case !j.events.Take(eventLines, time.Since(processStart)):
-	case share > 0:
-		log.Warningf("The upstream is losing queries for many zones, so each client's share is %.0f new names a second", share)
-	default:
-		log.Info("No client is slowed any more")
+	case s.IsServer():
+		return "the whole server"
+	case s.Client.IsValid():
+		return "client " + s.Key()
+	}
+	return s.Zone
+}
+
+func (j *Journal) recordRation(on engine.Subject, limit float64) {
+	if j.events.Take(eventLines, time.Since(processStart)) {
+		log.Warningf("Known names are being lost to an overload, so new names for %s are rationed to %.0f a second, the busiest first", subjectOf(on), limit)
+	}
+}
+
+func (j *Journal) recordTolerated(zone engine.Subject, cfg *engine.Config) {
+	if j.events.Take(eventLines, time.Since(processStart)) {
+		log.Infof("Many new names under %s get one and the same answer. Real hosts behind one address look like that too, so they pass up to %.0f a second, after %.0f at once; `tolerate ambiguous %.0f %.0f` would block them",
+			zone.Zone, cfg.Ambiguous.Rate, cfg.Ambiguous.Burst, cfg.Tolerance.Rate, cfg.Tolerance.Burst)
 	}
 }
 

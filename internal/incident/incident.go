@@ -49,6 +49,9 @@ type Zone struct {
 	Share float64 `json:"share"`
 }
 
+// NotableShare is the least that tells anything of a zone or a client. In a flood from forged addresses the rest are chance picks.
+const NotableShare = 0.01
+
 // MaxRealNames is how many of the real names a record keeps.
 const MaxRealNames = 5
 
@@ -66,8 +69,7 @@ type RealNames struct {
 }
 
 // Estimate works out the share of real names from a fair sample of the refusals,
-// or from all of them if exact. The interval is Wilson's, which holds up where
-// none or all of a small sample existed.
+// or from all of them if exact.
 func Estimate(tried, existed uint64, names []string, exact bool) RealNames {
 	r := RealNames{Tried: tried, Existed: existed, Names: names[:min(len(names), MaxRealNames)], Exact: exact}
 	if tried > 0 {
@@ -79,10 +81,15 @@ func Estimate(tried, existed uint64, names []string, exact bool) RealNames {
 	case tried == 0:
 		r.High = 1
 	default:
-		const z = 1.96
-		n := float64(tried)
-		middle, reach := r.Share*n+z*z/2, z*math.Sqrt(r.Share*(1-r.Share)*n+z*z/4)
-		r.Low, r.High = max(0, (middle-reach)/(n+z*z)), min(1, (middle+reach)/(n+z*z))
+		r.Reweigh(r.Share, float64(tried))
 	}
 	return r
+}
+
+// Reweigh sets a share that is as certain as one from a fair sample of n. The
+// interval is Wilson's, which holds up where none or all of a small sample existed.
+func (r *RealNames) Reweigh(share, n float64) {
+	const z = 1.96
+	middle, reach := share*n+z*z/2, z*math.Sqrt(share*(1-share)*n+z*z/4)
+	r.Share, r.Low, r.High = share, max(0, (middle-reach)/(n+z*z)), min(1, (middle+reach)/(n+z*z))
 }

@@ -3,6 +3,7 @@ package incident
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -38,6 +39,19 @@ func (r *Record) Text() string {
 	fact("clients", heaviest(r.Clients)...)
 	fact("sample names", r.Samples...)
 	return text.String()
+}
+
+// Culprits returns the heaviest zones and clients for the end of a log line, or "" if none stands out.
+func (r *Record) Culprits() (text string) {
+	zones := slices.DeleteFunc(slices.Clone(r.Zones), func(z Zone) bool { return z.Share < NotableShare })
+	clients := slices.DeleteFunc(slices.Clone(r.Clients), func(c Client) bool { return c.Share < NotableShare })
+	if len(zones) > 0 {
+		text += "; zones " + strings.Join(heaviest(zones), ", ")
+	}
+	if len(clients) > 0 {
+		text += "; clients " + strings.Join(heaviest(clients), ", ")
+	}
+	return dnsname.Printable(text)
 }
 
 func (r *Record) when() string {

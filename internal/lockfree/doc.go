@@ -1,3 +1,3 @@
 // Package lockfree is what the cores share on a query's path: a rate limit, a
-// counter, and a hint to fetch memory.
+// counter, a table, and a hint to fetch memory.
 package lockfree

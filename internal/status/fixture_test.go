@@ -12,6 +12,7 @@ import (
 	"github.com/coredns-watertight/watertight/internal/outcome"
 	"github.com/coredns-watertight/watertight/internal/reply"
 	"github.com/coredns-watertight/watertight/sketch"
+	"github.com/coredns-watertight/watertight/whitelist"
 
 	"github.com/miekg/dns"
 )
@@ -38,6 +39,8 @@ func newFixture(t *testing.T, configure func(*config.Config)) *fixture {
 	f := &fixture{now: engine.InstantOf(time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC))}
 	f.Keys, f.Config = []string{"dns://.:53"}, config.Default()
 	f.Now = func() engine.Instant { return f.now }
+	// Short floods will do, but for the server's.
+	f.Config.Engine.Ambiguous, f.Config.Engine.ClientTolerance = f.Config.Engine.Tolerance, f.Config.Engine.Tolerance
 	if configure != nil {
 		configure(f.Config)
 	}
@@ -46,6 +49,7 @@ func newFixture(t *testing.T, configure func(*config.Config)) *fixture {
 		t.Fatal(err)
 	}
 	f.Replies = reply.NewChooser(f.Config, false, new(reply.Grounds))
+	f.wait(time.Minute) // or what is calm would be taken for usual
 	return f
 }
 
@@ -93,14 +97,9 @@ func (f *fixture) flood(zone string) (blocked uint64) {
 // simmer makes a zone a suspect, within the tolerance.
 func (f *fixture) simmer(zone string) { f.send(zone, mailer, outcome.Absent, 400, 100) }
 
-// strain is as slow as simmer, but the zone's servers lose every other query.
-func (f *fixture) strain(zone string) {
-	f.repeat(500, 100, func(i int) { f.ask(f.fresh(zone), flooder, [...]outcome.Outcome{outcome.Absent, outcome.Lost}[i%2]) })
-}
-
-// spread floods twenty zones, each within the tolerance, from a new client each time.
+// spread floods fifty zones, each within the tolerance, from a new client each time.
 func (f *fixture) spread() {
-	f.repeat(4000, 2000, func(i int) { f.ask(f.fresh(numbered(i%20)), host(i), outcome.Absent) })
+	f.repeat(12_000, 6000, func(i int) { f.ask(f.fresh(numbered(i%50)), host(i), outcome.Absent) })
 }
 
 // runAway makes up registered domains, from all over one /64.
@@ -108,16 +107,21 @@ func (f *fixture) runAway(names, perSecond int) {
 	f.repeat(names, perSecond, func(i int) { f.ask(f.fresh("com."), roaming(i), outcome.Absent) })
 }
 
-// hog asks for real names in many zones, twice as fast as the upstream answers, until it is slowed.
+// hog asks for real names in many zones, twice as fast as the upstream answers, until it is slowed. Known names suffer with them.
 func (f *fixture) hog(client netip.Addr) {
+	known := func(i int) string { return "www." + numbered(i%64) }
+	f.repeat(640, 200, func(i int) { f.ask(known(i), ordinary, outcome.Resolved) })
 	random, answered := rand.New(rand.NewPCG(1, 1)), f.now
-	f.repeat(8000, 2000, func(int) {
-		name, result := f.fresh(numbered(random.IntN(64))), outcome.Lost
+	f.repeat(16_000, 2000, func(i int) {
+		name, from, result := f.fresh(numbered(random.IntN(64))), client, outcome.Lost
+		if random.IntN(20) == 0 {
+			name, from = known(i), ordinary
+		}
 		if f.now >= answered.Add(time.Millisecond) {
 			result = outcome.Resolved
 		}
-		if !f.ask(name, client, result).Blocked() && result == outcome.Resolved {
-			answered = max(answered.Add(time.Millisecond), f.now.Add(-10*time.Millisecond))
+		if !f.ask(name, from, result).Blocked() && result == outcome.Resolved {
+			answered = max(answered.Add(time.Millisecond), f.now.Add(-100*time.Millisecond))
 		}
 	})
 }
@@ -145,6 +149,7 @@ func busy(t *testing.T) *fixture {
 		f.ask("shop."+numbered(i), ordinary, outcome.Resolved)
 	}
 	f.send("cdn.example.com.", ordinary, outcome.Resolved, 800, 80)
+	f.Engine.Learned().Zones.Raise("cdn.example.com.", whitelist.Baseline{Resolving: 80})
 	f.flood("example.net.")
 	f.runAway(2000, 2000)
 	f.wait(time.Minute)

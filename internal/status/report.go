@@ -10,6 +10,7 @@ import (
 	"github.com/coredns-watertight/watertight/internal/dnsname"
 	"github.com/coredns-watertight/watertight/internal/engine"
 	"github.com/coredns-watertight/watertight/internal/fleet"
+	"github.com/coredns-watertight/watertight/internal/incident"
 	"github.com/coredns-watertight/watertight/internal/tally"
 	"github.com/coredns-watertight/watertight/internal/version"
 	"github.com/coredns-watertight/watertight/whitelist"
@@ -28,9 +29,7 @@ func (b Block) identity() Identity {
 
 func (b Block) report() BlockReport {
 	settings, stats := b.Engine.Config(), b.Engine.Stats()
-	heaviest := b.Engine.Heaviest(2 * listed) // with room for the public suffixes that it leaves out
-	live, liveClients := engine.ByKind(b.Engine.Signatures())
-	recent, recentClients := engine.ByKind(b.Engine.Recent())
+	heaviest, live, recent := b.Engine.Heaviest(listed), b.Engine.Signatures(), b.Engine.Recent()
 	suspects := b.Engine.Suspects()
 	// The lists are read a moment apart, but a zone is to have one count in all of them.
 	for _, load := range heaviest {
@@ -50,15 +49,19 @@ func (b Block) report() BlockReport {
 		TolerateBurst:       settings.Tolerance.Burst,
 		ClientTolerateRate:  settings.ClientTolerance.Rate,
 		ClientTolerateBurst: settings.ClientTolerance.Burst,
+		AmbiguousRate:       settings.Ambiguous.Rate,
+		AmbiguousBurst:      math.Round(settings.Ambiguous.Burst),
 		HoldSeconds:         settings.Hold.Seconds(),
 		PeacetimeSeconds:    math.Ceil(stats.Peacetime.Seconds()),
-		Signatures:          each(live, signatureOf),
-		Recent:              each(recent, signatureOf),
-		ClientSignatures:    each(liveClients, signatureOf),
-		RecentClients:       each(recentClients, signatureOf),
+		Signatures:          each(engine.OfKind(incident.OnZone, live), signatureOf),
+		Recent:              each(engine.OfKind(incident.OnZone, recent), signatureOf),
+		ClientSignatures:    each(engine.OfKind(incident.OnClient, live), signatureOf),
+		RecentClients:       each(engine.OfKind(incident.OnClient, recent), signatureOf),
+		ServerSignatures:    each(engine.OfKind(incident.OnServer, live), signatureOf),
+		RecentServer:        each(engine.OfKind(incident.OnServer, recent), signatureOf),
 		Suspects:            each(suspects[:min(engine.MaxSignatures, len(suspects))], suspectOf),
 		Slowed:              each(b.Engine.Slowed(), slowedOf),
-		Heaviest:            each(heaviest[:min(listed, len(heaviest))], loadOf),
+		Heaviest:            each(heaviest, loadOf),
 		Learned:             learnedOf(b.Engine.Learned(), stats.Preloaded),
 		Tables:              each(stats.Tables, func(u engine.Usage) Table { return Table{u.Table, u.Used, u.Capacity} }),
 		Lanes:               b.lanes(),
@@ -79,7 +82,12 @@ func fleetOf(link *fleet.Link) *Fleet {
 }
 
 func suspectOf(s engine.Suspect) Suspect {
-	suspect := Suspect{Zone: s.Zone, Area: s.Area.String(), Cause: string(s.Cause), Names: countOf(s.Names), Baseline: baselineOf(s.Baseline)}
+	suspect := Suspect{
+		Zone: s.Zone, Server: s.IsServer(), Area: s.Area.String(), Cause: string(s.Cause), Names: countOf(s.Names), Baseline: baselineOf(s.Baseline),
+		Samples: each(s.Samples, dnsname.Printable),
+		Clients: each(s.Clients, func(c engine.ClientShare) Client { return Client{c.Client, thousandths(c.Share)} }),
+		Zones:   each(s.Zones, func(z engine.ZoneShare) Zone { return Zone{z.Zone, thousandths(z.Share)} }),
+	}
 	if s.Client.IsValid() {
 		suspect.Client = s.Key()
 	}
@@ -93,8 +101,7 @@ func slowedOf(c engine.SlowedClient) Slowed {
 func signatureOf(s engine.Signature) Signature {
 	return Signature{
 		Suspect: suspectOf(s.Suspect), BlockedFor: string(s.Ground), Start: timeOf(s.Start), End: timeOf(s.End), Blocked: s.Refused,
-		Samples: each(s.Samples, dnsname.Printable),
-		Clients: each(s.Clients, func(c engine.ClientShare) Client { return Client{c.Client, thousandths(c.Share)} }),
+		Ration: math.Round(s.Ration),
 	}
 }
 

@@ -77,21 +77,33 @@ func TestTheCauseOfABlockIsShown(t *testing.T) {
 		says   string
 	}{
 		"volume": {func(f *fixture) { f.flood(numbered(0)) }, "blocked for volume"},
-		"group":  {(*fixture).spread, "one of a group"},
-		"harm":   {func(f *fixture) { f.strain(numbered(0)) }, "blocked for harm"},
+		"group":  {(*fixture).spread, "The whole server is blocked for volume"},
+		"harm":   {func(f *fixture) { f.hog(flooder) }, "blocked for harm"},
 	} {
 		f := newFixture(t, nil)
 		test.attack(f)
 		if v := f.verdict(question(f.fresh(numbered(0)), flooder)); v.BlockedFor != ground || !strings.Contains(v.Why, test.says) {
 			t.Errorf("%s is explained as %+v", ground, v)
 		}
-		live := f.report().Signatures
+		live := slices.Concat(f.report().Signatures, f.report().ServerSignatures)
 		f.wait(time.Minute)
-		for _, list := range [][]Signature{live, f.report().Recent} {
+		for _, list := range [][]Signature{live, slices.Concat(f.report().Recent, f.report().RecentServer)} {
 			if len(list) == 0 || slices.ContainsFunc(list, func(s Signature) bool { return s.BlockedFor != ground }) {
 				t.Errorf("%s is reported as %+v", ground, list)
 			}
 		}
+	}
+}
+
+func TestTheServersSignatureNamesTheZonesThatFillIt(t *testing.T) {
+	f := newFixture(t, nil)
+	f.spread()
+	r := f.report()
+	if len(r.ServerSignatures) != 1 || len(r.Signatures)+len(r.ClientSignatures) != 0 {
+		t.Fatalf("want the server's signature alone: %+v", r)
+	}
+	if sig := r.ServerSignatures[0]; !sig.Server || sig.Zone+sig.Client != "" || len(sig.Zones) == 0 || !strings.HasPrefix(sig.Zones[0].Zone, "example") {
+		t.Errorf("got %+v", sig)
 	}
 }
 
@@ -107,14 +119,14 @@ func TestClientsAreListedApartFromZones(t *testing.T) {
 	}
 }
 
-func TestASlowedClientIsShownUntilTheShortageEnds(t *testing.T) {
+func TestASlowedClientIsShownUntilItsRationEnds(t *testing.T) {
 	f := newFixture(t, nil)
 	f.hog(roaming(1))
 	r := f.report()
-	if len(r.Slowed) != 1 || len(r.Signatures)+len(r.ClientSignatures) != 0 {
-		t.Fatalf("want one slowed client and no signature: %+v", r)
+	if len(r.Slowed) != 1 || len(r.ServerSignatures) != 1 || r.ServerSignatures[0].Ration < 700 || r.ServerSignatures[0].Ration > 1000 {
+		t.Fatalf("want one slowed client and a ration: %+v", r)
 	}
-	if s := r.Slowed[0]; s.Client != roamingNetwork || s.Demand < 1800 || s.Demand > 2200 || s.Share < 300 || s.Share > 1100 {
+	if s := r.Slowed[0]; s.Client != roaming(1).String() || s.Demand < 1800 || s.Demand > 2200 || s.Share < 300 || s.Share > 1100 {
 		t.Errorf("2000 a second, where the upstream answers 1000, are reported as %+v", s)
 	}
 	if f.wait(time.Minute); len(f.report().Slowed) != 0 {
@@ -156,7 +168,7 @@ func TestListsAreBoundedAndLargestFirst(t *testing.T) {
 	for i := range 3 * listed {
 		zone := numbered(i)
 		f.Engine.Learned().Zones.Raise(zone, whitelist.Baseline{Resolving: float64(i + 1)})
-		f.send(zone, ordinary, outcome.Resolved, 3, 1000)
+		f.send(zone, ordinary, outcome.Absent, 5, 1000)
 	}
 	r := f.report()
 	if len(r.Heaviest) != listed || len(r.Learned.Baselines) != listed || r.Learned.Baselines[0].Baseline.Resolving != 3*listed {

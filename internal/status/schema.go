@@ -29,12 +29,16 @@ type BlockReport struct {
 	TolerateBurst       float64     `json:"tolerate_burst"`
 	ClientTolerateRate  float64     `json:"client_tolerate_per_second"`
 	ClientTolerateBurst float64     `json:"client_tolerate_burst"`
+	AmbiguousRate       float64     `json:"ambiguous_tolerate_per_second"`
+	AmbiguousBurst      float64     `json:"ambiguous_tolerate_burst"`
 	HoldSeconds         float64     `json:"hold_seconds"`
 	PeacetimeSeconds    float64     `json:"peacetime_remaining_seconds"`
 	Signatures          []Signature `json:"signatures"`
 	Recent              []Signature `json:"recent_signatures"`
 	ClientSignatures    []Signature `json:"client_signatures"`
 	RecentClients       []Signature `json:"recent_client_signatures"`
+	ServerSignatures    []Signature `json:"server_signatures"` // one at most
+	RecentServer        []Signature `json:"recent_server_signatures"`
 	Suspects            []Suspect   `json:"suspects"`
 	Slowed              []Slowed    `json:"slowed_clients"`
 	Heaviest            []Load      `json:"heaviest_zones"`
@@ -54,14 +58,18 @@ type Fleet struct {
 	Error        string   `json:"error"`
 }
 
-// Suspect is a zone or a client with unusually many new names that fail.
+// Suspect is a zone, a client or the server, with unusually many useless names.
 type Suspect struct {
 	Zone     string   `json:"zone,omitzero"`
-	Client   string   `json:"client,omitzero"` // an IPv4 address or an IPv6 /64
+	Client   string   `json:"client,omitzero"` // an address, or an IPv6 /64
+	Server   bool     `json:"server,omitzero"`
 	Area     string   `json:"area"`
 	Cause    string   `json:"cause"`
 	Names    Count    `json:"names"`
 	Baseline Baseline `json:"baseline"`
+	Samples  []string `json:"sample_names"`
+	Clients  []Client `json:"clients"`
+	Zones    []Zone   `json:"zones"` // of a client or the server
 }
 
 // Signature is a suspect that is being blocked, or was.
@@ -71,12 +79,11 @@ type Signature struct {
 	Start      time.Time `json:"start"`
 	End        time.Time `json:"end,omitzero"`
 	Blocked    uint64    `json:"blocked"`
-	Standby    bool      `json:"standby"` // always false; there for clients that read it
-	Samples    []string  `json:"sample_names"`
-	Clients    []Client  `json:"clients"`
+	Standby    bool      `json:"standby"`           // always false; there for clients that read it
+	Ration     float64   `json:"ration_per_second"` // 0 for none
 }
 
-// Slowed is a client that asks for more new names than its share of the upstream.
+// Slowed is a client whose new names a ration thins out.
 type Slowed struct {
 	Client string  `json:"client"`
 	Demand float64 `json:"demand_per_second"`
@@ -90,7 +97,7 @@ type Count struct {
 	High     float64 `json:"high"`
 }
 
-// Baseline is a zone's usual rate of new names.
+// Baseline is a key's usual rate of useless names: those that get a stock answer, and those that fail.
 type Baseline struct {
 	Resolving float64 `json:"resolving_per_second"`
 	Failing   float64 `json:"failing_per_second"`
@@ -102,7 +109,13 @@ type Client struct {
 	Share   float64    `json:"share"`
 }
 
-// Load is a zone's traffic in the window.
+// Zone is a target of a flood, and its share of the same sample.
+type Zone struct {
+	Zone  string  `json:"zone"`
+	Share float64 `json:"share"`
+}
+
+// Load is a zone's useless names in the window.
 type Load struct {
 	Zone     string   `json:"zone"`
 	Names    Count    `json:"names"`

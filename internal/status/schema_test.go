@@ -13,13 +13,14 @@ import (
 var promised = map[reflect.Type]string{
 	reflect.TypeFor[Report](): "time version blocks",
 	reflect.TypeFor[BlockReport](): `keys view action zones threshold window_seconds tolerate_per_second tolerate_burst
-		client_tolerate_per_second client_tolerate_burst hold_seconds peacetime_remaining_seconds signatures recent_signatures
-		client_signatures recent_client_signatures suspects slowed_clients heaviest_zones learned tables lanes leaks fleet`,
+		client_tolerate_per_second client_tolerate_burst ambiguous_tolerate_per_second ambiguous_tolerate_burst hold_seconds peacetime_remaining_seconds signatures recent_signatures
+		client_signatures recent_client_signatures server_signatures recent_server_signatures suspects slowed_clients heaviest_zones learned tables lanes leaks fleet`,
 	reflect.TypeFor[Fleet]():        "name connected replicas incompatible error",
 	reflect.TypeFor[Leak]():         "signature passed why",
 	reflect.TypeFor[Lane]():         "server open why_shut steered openings answered unanswered relayed lost",
-	reflect.TypeFor[Suspect]():      "zone client area cause names baseline",
-	reflect.TypeFor[Signature]():    "zone client area cause names baseline blocked_for start end blocked standby sample_names clients",
+	reflect.TypeFor[Suspect]():      "zone client server area cause names baseline sample_names clients zones",
+	reflect.TypeFor[Zone]():         "zone share",
+	reflect.TypeFor[Signature]():    "zone client server area cause names baseline sample_names clients zones blocked_for start end blocked standby ration_per_second",
 	reflect.TypeFor[Slowed]():       "client demand_per_second share_per_second",
 	reflect.TypeFor[Count]():        "estimate low high",
 	reflect.TypeFor[Baseline]():     "resolving_per_second failing_per_second",

@@ -34,13 +34,13 @@ func (b Block) why(x engine.Explanation) string {
 		return signature + "But " + why + "."
 	case engine.Reported:
 		return strings.TrimSpace(signature)
-	case engine.Flood, engine.Searched, engine.Flooder:
+	case engine.Flood, engine.Searched, engine.Flooder, engine.Spread:
 		if !isAssigned(x.Query.Type) {
 			return signature + "This name is not known to resolve with this type, and queries like it have been failing."
 		}
 		return signature + "This name is not known to exist, and names like it have been failing."
 	case engine.Slowed:
-		return "The upstream has been losing queries, and this client asks for more new names than its share of what is left."
+		return signature + "Its new names are rationed, the busiest first, and this is one of those."
 	}
 	return "The plugin's periodic work has stalled, so it passes new names unchecked."
 }
@@ -50,8 +50,8 @@ func isAssigned(qtype uint16) bool { return dns.TypeToString[qtype] != "" }
 
 var grounds = map[detect.Ground]string{
 	detect.Volume:   "for volume: more of its new names fail than are tolerated",
-	detect.Together: "as one of a group: it arrived with others, and more of their new names fail than are tolerated",
-	detect.Harm:     "for harm: queries have been going unanswered since its failing names arrived",
+	detect.Together: "for volume: more new names fail than are tolerated, and no one zone or client has most of them",
+	detect.Harm:     "for harm: its new names overloaded the servers behind, and known names were lost",
 }
 
 // whyBlocked returns a sentence and a space, or nothing if there is no signature.
@@ -62,37 +62,32 @@ func whyBlocked(sig engine.Signature) string {
 		return ""
 	case sig.Area == engine.Cluster:
 		return subject + " is flooded, but nothing is blocked in the cluster domain. "
-	case sig.Cause == detect.Surge && sig.Ground == detect.Volume:
+	case sig.Cause == detect.Surge && sig.Ground != detect.Harm:
 		return subject + " is blocked for volume: it has more new names than are tolerated, and their answers do not show that they are real. "
 	}
 	return subject + " is blocked " + grounds[sig.Ground] + ". "
 }
 
 func subjectOf(s engine.Suspect) string {
-	if s.Client.IsValid() {
-		return "The client " + s.Key()
+	if s.IsServer() {
+		return "The whole server"
 	}
-	return "The zone " + s.Zone
+	return "The " + string(s.Kind()) + " " + s.Key()
 }
 
 // cohortOf names the cohort that lets a name through, and describes it.
 func cohortOf(x engine.Explanation) (name, why string) {
-	onClient := x.Signature.Client.IsValid()
 	switch {
-	case x.Cohort == admit.Shape:
-		return "shape", "names of this one's shape have credit"
-	case x.Cohort == admit.Party && onClient:
-		return "zone", "names in this zone have credit"
-	case x.Cohort == admit.Party:
+	case x.Loan.Trial:
+		return "trial", "a name is tried now and then whatever it looks like, and this would be the one"
+	case x.Loan.Cohort == admit.Look:
+		return "shape", "names that look like this one have credit"
+	case x.Loan.Cohort == admit.Party:
 		return "client", "this client has credit"
-	case x.Cohort == admit.Newcomer && onClient:
-		return "newcomer", "newcomers, the zones in which nothing has resolved yet, have credit"
-	case x.Cohort == admit.Newcomer:
+	case x.Loan.Cohort == admit.Newcomer:
 		return "newcomer", "newcomers, the clients for which nothing has resolved lately, have credit"
-	case x.Cohort == admit.Attempt:
-		return "try", "names on the same try as this one have credit"
 	}
-	return "trial", "a name is tried now and then whatever it looks like, and this would be the one"
+	return "try", "names on the same try as this one have credit"
 }
 
 func (b Block) whyUncovered(suspects []engine.Suspect) string {
@@ -121,15 +116,14 @@ func (b Block) advise(x engine.Explanation) []string {
 		advice = append(advice, fmt.Sprintf("If the zone's traffic is no flood, add `allow zone %s` and reload.", x.Signature.Zone))
 	}
 	if client := x.Query.Client; client.IsValid() {
-		// An IPv6 host changes its address within its /64, which is what was blocked or slowed.
 		exempt := client.String()
-		if client.Is6() && (x.Reason == engine.Flooder || x.Reason == engine.Slowed) {
-			exempt = admit.Network(client).String()
+		if x.Reason == engine.Flooder { // it may be a whole /64
+			exempt = x.Signature.Key()
 		}
 		advice = append(advice, fmt.Sprintf("To exempt this client everywhere, add `allow client %s` and reload.", exempt))
 	}
 	if x.Reason == engine.Slowed {
-		return append(advice, "`watertight status` shows who is slowed. The share grows again once the loss has stopped.")
+		return append(advice, "`watertight status` shows who is slowed. A ration lasts five minutes at most, and returns only with the harm.")
 	}
 	return append(advice, fmt.Sprintf("`watertight status` shows who floods. The signature ends about %v after the flood.", b.Engine.Config().Hold))
 }

@@ -16,16 +16,20 @@ import (
 	"github.com/coredns-watertight/watertight/sketch"
 )
 
-// Tally counts the distinct names under each heavy zone.
+// A sketch starts with room for so many keys, and doubles before it has to turn one away.
+const firstKeys = 8
+
+// Tally counts the distinct names of each heavy key.
 type Tally struct {
-	sketches [2]*sketch.Sketch
+	sketches [2]atomic.Pointer[sketch.Sketch]
 	young    atomic.Uint32
-	rho      float64
+	config   sketch.Config
 	_        [64]byte // keeps the lock away from what every name reads
 	mu       sync.Mutex
+	room     [2]int
 }
 
-// Count is a zone's number of distinct names, with its 95% interval.
+// Count is a key's number of distinct names, with its 95% interval.
 type Count struct {
 	Estimate, Low, High float64
 }
@@ -41,94 +45,95 @@ func (c Count) Part(share float64) Count {
 	return Count{share * c.Estimate, share * c.Low, share * c.High}
 }
 
-// Entry is one zone's count.
-type Entry struct {
-	Zone string
-	Count
-}
-
-// New returns an empty tally, or the reason why cfg is out of bounds.
+// New returns an empty tally, or the reason why cfg is out of bounds. It keeps no key's text.
 func New(cfg sketch.Config) (*Tally, error) {
-	t := &Tally{rho: cfg.Rho}
+	t := &Tally{config: cfg}
+	cfg.Keys, cfg.KeyBytes = min(cfg.Keys, firstKeys), 1
 	for i := range t.sketches {
-		var err error
-		if t.sketches[i], err = sketch.New(cfg); err != nil {
+		s, err := sketch.New(cfg)
+		if err != nil {
 			return nil, err
 		}
+		t.sketches[i].Store(s)
+		t.room[i] = cfg.Keys
 	}
 	return t, nil
 }
 
 func (t *Tally) generations() (young, old *sketch.Sketch) {
 	i := t.young.Load() & 1
-	return t.sketches[i], t.sketches[i^1]
+	return t.sketches[i].Load(), t.sketches[i^1].Load()
 }
 
-// Probe reports, without a lock, whether the zone is in the sample, and whether
-// Add would change anything. A zone that is neither has no narrower zone to
-// count this name under: a narrower zone's names are a subset of its own.
-func (t *Tally) Probe(zoneHash, nameHash uint64) (sampled, changes bool) {
+// Add counts a name under a key. The sketch notices only some new names. With
+// those it returns the key's estimate for the window, and otherwise 0.
+func (t *Tally) Add(key, name uint64) (estimate float64) {
 	young, old := t.generations()
-	if sampled, changes = young.Probe(zoneHash, nameHash); sampled || changes {
-		return sampled, changes // the old sketch has seen all that the young one has
+	sampled, changes := young.Probe(key, name)
+	if !sampled && !changes { // otherwise the old sketch has seen all that the young one has
+		_, changes = old.Probe(key, name)
 	}
-	return old.Probe(zoneHash, nameHash)
+	if !changes {
+		return 0
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for i := range t.sketches {
+		if s := t.roomy(i); s.AddHashed("", key, name) > 0 {
+			estimate = max(estimate, s.Distinct(key))
+		}
+	}
+	return estimate
 }
 
-// Add counts a name under a zone. The sketch notices only some new names, each
-// of which stands for gain of them; for the others, and for repeats, gain is 0.
-// With a gain comes the estimate for the window.
-func (t *Tally) Add(zone string, zoneHash, nameHash uint64) (gain, estimate float64) {
+func (t *Tally) roomy(i int) *sketch.Sketch {
+	s := t.sketches[i].Load()
+	if s.Len() < t.room[i] || t.room[i] == t.config.Keys {
+		return s
+	}
+	t.room[i] = min(2*t.room[i], t.config.Keys)
+	if grown, err := s.Grown(t.room[i]); err == nil { // over the sketch's bounds, it stays as it is
+		t.sketches[i].Store(grown)
+	}
+	return t.sketches[i].Load()
+}
+
+// Has reports whether a key is in the window's sample.
+func (t *Tally) Has(key uint64) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	young, old := t.generations()
-	old.AddHashed(zone, zoneHash, nameHash)
-	if gain = young.AddHashed(zone, zoneHash, nameHash); gain == 0 {
-		return 0, 0
-	}
-	return gain, max(young.Distinct(zoneHash), old.Distinct(zoneHash))
+	return young.Distinct(key) > 0 || old.Distinct(key) > 0
 }
 
-// Window returns a zone's count over the window. That is the young count where
-// it is the larger: amid many junk zones, a zone enters the young sketch sooner.
-func (t *Tally) Window(zoneHash uint64) Count {
+// Window returns a key's count over the window. That is the young count where
+// it is the larger: amid much junk, a key enters the young sketch sooner.
+func (t *Tally) Window(key uint64) Count {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	young, larger := t.generations()
-	if young.Distinct(zoneHash) > larger.Distinct(zoneHash) {
+	if young.Distinct(key) > larger.Distinct(key) {
 		larger = young
 	}
-	e, _ := larger.LookupHashed(zoneHash)
+	e, _ := larger.LookupHashed(key)
 	return t.count(e)
 }
 
-// Minima returns a copy of a zone's buckets since the last turn but one, or nil.
-func (t *Tally) Minima(zoneHash uint64) sketch.Minima {
+// Minima returns a copy of a key's buckets since the last turn but one, or nil.
+func (t *Tally) Minima(key uint64) sketch.Minima {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	_, old := t.generations()
-	return old.Minima(zoneHash)
+	return old.Minima(key)
 }
 
 // count leaves out cwsHH's weight for repeats, which only steers the sample.
 func (t *Tally) count(e sketch.Estimate) Count {
-	repeats := t.rho * float64(e.Count)
+	repeats := t.config.Rho * float64(e.Count)
 	return Count{Estimate: e.Distinct, Low: e.Low - repeats, High: e.High - repeats}
 }
 
-// Top returns the n heaviest zones of the window, heaviest first.
-func (t *Tally) Top(n int) []Entry {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	_, old := t.generations()
-	var top []Entry
-	for _, e := range old.Top(n) {
-		top = append(top, Entry{Zone: e.Key, Count: t.count(e)})
-	}
-	return top
-}
-
-// Len returns the number of zones in the window's sample.
+// Len returns the number of keys in the window's sample.
 func (t *Tally) Len() int {
 	t.mu.Lock()
 	defer t.mu.Unlock()

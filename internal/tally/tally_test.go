@@ -23,7 +23,7 @@ func TestWindowSlides(t *testing.T) {
 		add := func(seed uint64) {
 			r := rand.New(rand.NewPCG(seed, 0))
 			for range 100 {
-				tally.Add("example.org.", 7, r.Uint64())
+				tally.Add(7, r.Uint64())
 			}
 		}
 		expect := func(when string, want float64) {
@@ -45,32 +45,28 @@ func TestWindowSlides(t *testing.T) {
 	}
 }
 
-func TestSkippingWhatProbeSkipsChangesNoCount(t *testing.T) {
-	probed, full := newTally(t, 0), newTally(t, 0)
+func TestNeitherGrowingNorSparingTheLockChangesACount(t *testing.T) {
+	config := sketch.Config{Keys: 100, Buckets: 256, Secret: 1}
+	tally, _ := New(config)
+	whole, _ := sketch.New(config)
 	r := rand.New(rand.NewPCG(1, 1))
 	const names = 200_000
-	locked := 0
+	noticed := 0
 	for i := range names {
-		zone, name := 1+r.Uint64N(3), r.Uint64()
+		key, name := 1+r.Uint64N(3), r.Uint64()
 		if i%2 == 0 {
-			zone = r.Uint64()
+			key = r.Uint64()
 		}
-		full.Add("", zone, name)
-		if _, changes := probed.Probe(zone, name); changes {
-			probed.Add("", zone, name)
-			locked++
-		}
-		if i%50_000 == 25_000 {
-			full.Turn()
-			probed.Turn()
+		if whole.AddHashed("", key, name); tally.Add(key, name) > 0 {
+			noticed++
 		}
 	}
-	for zone := uint64(1); zone <= 3; zone++ {
-		if got, want := probed.Window(zone), full.Window(zone); got != want || got.Estimate < 10_000 {
-			t.Errorf("zone %d: %+v, want %+v", zone, got, want)
+	for key := uint64(1); key <= 3; key++ {
+		if got, want := tally.Window(key).Estimate, whole.Distinct(key); got != want || got < 10_000 || !tally.Has(key) {
+			t.Errorf("key %d: %v, want %v", key, got, want)
 		}
 	}
-	if locked > names/10 {
-		t.Errorf("%d of %d names took the lock", locked, names)
+	if noticed > names/10 || tally.Len() != config.Keys || tally.Has(4) {
+		t.Errorf("%d of %d names changed a sample of %d", noticed, names, tally.Len())
 	}
 }

@@ -103,8 +103,8 @@ var Mixed = []Row{
 func addOrder(s *Scenario) {
 	w, at := s.World, usual.From+15*time.Second
 	w.Latencies[w.Victim] = Latency{50 * ms, 50 * ms}
-	s.Traffic = Merge(s.Traffic, w.Even(Unusual, Span{at, at + 10*ms}, 100, func(r *rand.Rand, _ int) Query {
-		return askA(under(w.Victim, w.RealLabel(r)), w.server(serverClients))
+	s.Traffic = Merge(s.Traffic, w.Even(Unusual, Span{at, at + 10*ms}, 100, func(r *rand.Rand, n int) Query {
+		return askA(under(w.Victim, chosenLabel(r, 10_000+n)), w.server(serverClients))
 	}))
 }
 

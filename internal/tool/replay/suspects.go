@@ -95,7 +95,7 @@ func (p *player) suspectsOf(b *block) []engine.Suspect {
 	for _, load := range b.Heaviest(sampledZones) {
 		bar := max(blindSurge*float64(cfg.Threshold), detect.Usual(load.Baseline)*cfg.Window.Seconds())
 		if load.Names.Estimate > bar && !slices.ContainsFunc(all, func(s engine.Suspect) bool { return related(s.Zone, load.Zone) }) {
-			all = append(all, engine.Suspect{Zone: load.Zone, Cause: detect.Surge, Names: load.Names, Baseline: load.Baseline})
+			all = append(all, engine.Suspect{Subject: engine.Subject{Zone: load.Zone}, Cause: detect.Surge, Names: load.Names, Baseline: load.Baseline})
 		}
 	}
 	return all

@@ -18,13 +18,13 @@ func TestNoSignatureOnAPublicSuffixUnlessItIsNamed(t *testing.T) {
 		r.expectBlocked()
 
 		r = newRig(t, func(c *Config) { c.Zones, c.ZonesNamed = []string{suffix}, true })
-		r.flood(suffix)
+		r.send(r.under(suffix), bot, fails, 10_000, time.Second)
 		r.expectBlocked(suffix)
 	}
 	r := newRig(t, func(c *Config) { c.Zones, c.ZonesNamed = []string{"uk."}, true })
 	r.flood("example.co.uk.")
 	r.expectBlocked("example.co.uk.")
-	r.flood("co.uk.")
+	r.send(r.under("co.uk."), bot, fails, 10_000, time.Second)
 	r.expectBlocked("example.co.uk.", "uk.")
 }
 
@@ -34,11 +34,11 @@ func TestTheSignatureGoesOnTheNarrowestSuffix(t *testing.T) {
 		want []string
 	}{
 		"deep":            {func(r *rig) string { return r.label() + ".a.b.c.example.org." }, []string{"a.b.c.example.org."}},
-		"beyond the last": {func(r *rig) string { return r.label() + ".a.b.c.d.e.f.g.example.org." }, []string{"c.d.e.f.g.example.org."}},
+		"beyond the last": {func(r *rig) string { return r.label() + ".a.b.c.d.e.f.g.example.org." }, []string{"b.c.d.e.f.g.example.org."}},
 		"in the middle":   {func(r *rig) string { return "a.b." + r.label() + ".c.example.org." }, []string{"c.example.org."}},
 		"two branches": {func(r *rig) string {
-			return r.label() + []string{".a", ".a", ".a", ".b"}[r.random.IntN(4)] + ".example.org."
-		}, []string{"a.example.org.", "b.example.org."}},
+			return r.label() + []string{".a", ".b"}[r.random.IntN(2)] + ".example.org."
+		}, []string{"example.org."}},
 		"many branches": {func(r *rig) string {
 			return r.label() + "." + strconv.Itoa(r.random.IntN(20)) + ".example.org."
 		}, []string{"example.org."}},
@@ -121,11 +121,12 @@ func TestABlocklistsOwnClientsGetThroughAFloodOnIt(t *testing.T) {
 	}
 }
 
+// Without the sketch either no zone would have a meter, or the junk would take them all.
 func TestTheVictimIsFoundAmongAMillionJunkZones(t *testing.T) {
 	if testing.Short() {
 		t.Skip("sends a million names")
 	}
-	r := newRig(t)
+	r := newRig(t, zonesOnly)
 	flood, blocked := 0, 0
 	for i := range 1_000_000 { // 50,000 a second
 		r.wait(20 * time.Microsecond)
@@ -142,18 +143,17 @@ func TestTheVictimIsFoundAmongAMillionJunkZones(t *testing.T) {
 	}
 }
 
-func TestAtTheCapALargerFloodDisplacesASmallerOne(t *testing.T) {
-	r := newRig(t, strict)
-	const zones = 2 * MaxSignatures
-	for i := range zones * 30 * 5 {
-		r.wait(time.Second / (zones * 30))
-		r.query(r.under("z"+strconv.Itoa(r.random.IntN(zones))+".example.")(), client(i), fails)
+func TestPastTheCapAFloodIsTheServers(t *testing.T) {
+	r := newRig(t, strict, func(c *Config) { c.Threshold, c.Hold = 20, time.Hour })
+	for i := range (MaxSignatures + 5) * 30 {
+		r.wait(time.Second / 100)
+		r.query(r.under("z"+strconv.Itoa(i/30)+".example.")(), client(i), fails)
 	}
 	if live, stats := len(r.Signatures()), r.Stats(); live != MaxSignatures || stats.NoRoom == 0 {
 		t.Fatalf("%d signatures, and no room %d times", live, stats.NoRoom)
 	}
-	if blocked := r.flood("example.org."); blocked < 0.8 || len(r.Signatures()) != MaxSignatures {
-		t.Errorf("%.0f%% blocked, with %d signatures", 100*blocked, len(r.Signatures()))
+	if blocked := r.send(r.under("example.org."), bot, fails, 2000, 10*time.Second); blocked < 0.95 || r.Stats().RaisedOnServer != 1 {
+		t.Errorf("%.0f%% blocked: %+v", 100*blocked, r.Stats())
 	}
 }
 

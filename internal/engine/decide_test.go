@@ -141,10 +141,13 @@ func TestSearchSuffixesAndTheClusterDomainAreNeverRefused(t *testing.T) {
 	r.flood("example.org.")
 	r.expect(Uncovered, "x9.corp.example.org.") // the wider signature stops at the suffix
 	r.flood("corp.example.org.")
-	if blocked := r.flood("victim.example.default.svc.cluster.local."); blocked > 0 {
+	if blocked := r.send(r.under("victim.example.default.svc.cluster.local."), bot, fails, 5000, 2*time.Second); blocked > 0 {
 		t.Errorf("%.0f%% blocked in the cluster domain", 100*blocked)
 	}
 	r.expectBlocked("example.org.", "corp.example.org.", "victim.example.default.svc.cluster.local.")
+	r.send(r.under("com."), bot, fails, 10_000, 2*time.Second)
+	r.expect(Flooder, like+".com.")
+	r.expect(Uncovered, like+".svc.cluster.local.")
 	r.flood("corp.example.org.")
 	r.expect(Searched, like+".corp.example.org.")
 	r.expect(Known, "team.corp.example.org.")
@@ -170,22 +173,30 @@ func TestPassingAllocatesNothing(t *testing.T) {
 	}
 }
 
-func TestAKnownNameEarnsARecordUnlessItIsUnderASignature(t *testing.T) {
+func TestAKnownNameEarnsARecord(t *testing.T) {
 	r := newRig(t)
 	r.query("www.example.org.", client(1), resolves)
-	r.query("www.example.net.", client(1), resolves)
-	r.flood("example.org.")
-	for i, c := range []struct {
-		name   string
-		record bool
-	}{{"www.example.org.", false}, {"www.example.net.", true}} {
-		q := Question{Name: c.name, Client: client(2 + i)}
-		hasRecord := func() bool { return r.records.HasRecord(r.records.Client(q.Client), r.clock.ticked.Load()) }
-		if r.Explain(q, r.now); hasRecord() {
-			t.Errorf("explaining %s gave a record", c.name)
+	q := Question{Name: "www.example.org.", Client: client(2)}
+	hasRecord := func() bool { return r.records.HasRecord(r.records.Client(q.Client), r.clock.ticked.Load()) }
+	if r.Explain(q, r.now); hasRecord() {
+		t.Error("explaining gave a record")
+	}
+	if d := r.Ask(q, r.now); d.Reason != Known || !hasRecord() {
+		t.Errorf("%v, record: %v", d.Reason, hasRecord())
+	}
+}
+
+func TestABusyServerFollowsFewOfItsKnownNames(t *testing.T) {
+	r := newRig(t)
+	r.query("www.example.org.", client(1), resolves)
+	followed := 0
+	for i := range 200_000 { // in 2 s
+		r.wait(10 * time.Microsecond)
+		if r.query("www.example.org.", client(i), resolves).NeedsReport() && i >= 100_000 {
+			followed++
 		}
-		if d := r.Ask(q, r.now); d.Reason != Known || d.NeedsReport() || hasRecord() != c.record {
-			t.Errorf("%s: %v, needs a report: %v, record: %v", c.name, d.Reason, d.NeedsReport(), hasRecord())
-		}
+	}
+	if perBeat := followed / 4; perBeat < maxFollowed/4 || perBeat > maxFollowed {
+		t.Errorf("%d were followed in a beat", perBeat)
 	}
 }

@@ -1,0 +1,158 @@
+package admit
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	// Rationing ends the harm, so only letting go shows whether it comes back.
+	rationLife = 5 * time.Minute
+	maxRise    = 1.5 // of the bar, at one adjustment
+	maxPaces   = 4096
+)
+
+// Ration holds the new names under a signature to what the servers behind can
+// answer. A name's weight is the product of its cohorts' rates, so one that is rare
+// in any way is light. Those above a bar pass with a chance of the bar over their
+// weight. It is safe for concurrent use.
+type Ration struct {
+	Ends time.Duration
+
+	mu               sync.Mutex
+	limit, floor     float64       // names a second
+	limited          time.Duration // when the limit was set
+	bar              float64
+	passed, heaviest float64 // since it was adjusted
+	adjusted         time.Duration
+	paces            map[uint64]pace
+}
+
+// pace is a cohort's names a second.
+type pace struct {
+	asked, passed float64
+	at            time.Duration
+	client        netip.Addr // of a party
+}
+
+func (p pace) faded(at time.Duration) pace {
+	kept := math.Exp(-max(0, at-p.at).Seconds())
+	return pace{p.asked * kept, p.passed * kept, at, p.client}
+}
+
+// NewRation takes a limit in names a second.
+func NewRation(limit float64, at time.Duration) *Ration {
+	ra := &Ration{Ends: at + rationLife, limit: limit, floor: limit / 2, limited: at, adjusted: at, paces: make(map[uint64]pace)}
+	ra.bar = ra.modestBar()
+	return ra
+}
+
+// modestBar passes the names that are rare in some way, and no more than a quarter of a second's limit of any others.
+func (ra *Ration) modestBar() float64 { return math.Pow(ra.limit/4, 3) }
+
+// Limit returns the names a second that pass.
+func (ra *Ration) Limit() float64 {
+	ra.mu.Lock()
+	defer ra.mu.Unlock()
+	return ra.limit
+}
+
+// Lower takes a new limit, which is based on what was asked since a time. It does
+// not go far, since the loss may have another cause by now.
+func (ra *Ration) Lower(limit float64, since, at time.Duration) {
+	ra.mu.Lock()
+	defer ra.mu.Unlock()
+	if since >= ra.limited {
+		ra.limit, ra.limited = max(ra.floor, min(ra.limit, limit)), at
+	}
+}
+
+// Busy is the cohorts whose rates make up a name's weight. Newcomers are all one party.
+// Its shape counts apart from its look, or a load could hide in the looks of many zones.
+type Busy struct {
+	ids    [4]uint64
+	client netip.Addr // if it has a record
+}
+
+// BusyOf takes a name's cohorts, and the address of their client.
+func (r *Records) BusyOf(c *Cohorts, client netip.Addr, at time.Duration) Busy {
+	b := Busy{[...]uint64{c.ids[Look].now, c.ids[Attempt].now, c.ids[Party].now, c.shape}, client}
+	if !r.HasRecord(c.client, at) {
+		b.ids[Party], b.client = c.scope.now, netip.Addr{}
+	}
+	return b
+}
+
+// Chance returns how likely a name is to pass, and changes nothing.
+func (ra *Ration) Chance(b Busy, at time.Duration) float64 {
+	ra.mu.Lock()
+	defer ra.mu.Unlock()
+	weight := 1.0
+	for _, id := range b.ids {
+		weight *= ra.paces[id].faded(at).asked + 1
+	}
+	return min(1, ra.bar/weight)
+}
+
+// Count takes a name that the ration has passed or thinned out.
+func (ra *Ration) Count(b Busy, passed bool, at time.Duration) {
+	ra.mu.Lock()
+	defer ra.mu.Unlock()
+	weight := 1.0
+	for i, id := range b.ids {
+		p, tracked := ra.paces[id]
+		p = p.faded(at)
+		if p.asked++; passed {
+			p.passed++
+		}
+		if Cohort(i) == Party {
+			p.client = b.client
+		}
+		if weight *= p.asked; tracked || len(ra.paces) < maxPaces {
+			ra.paces[id] = p
+		}
+	}
+	if ra.heaviest = max(ra.heaviest, weight); passed {
+		ra.passed++
+	}
+}
+
+// Adjust moves the bar so that the limit is met. Call it a few times a second.
+func (ra *Ration) Adjust(at time.Duration) {
+	ra.mu.Lock()
+	defer ra.mu.Unlock()
+	if at <= ra.adjusted {
+		return
+	}
+	if room := ra.limit * (at - ra.adjusted).Seconds() / ra.passed; room < 1 {
+		ra.bar = min(ra.bar, ra.heaviest) * room
+	} else {
+		ra.bar = min(ra.bar*min(maxRise, room), max(ra.heaviest*maxRise, ra.modestBar()))
+	}
+	ra.passed, ra.heaviest, ra.adjusted = 0, 0, at
+	maps.DeleteFunc(ra.paces, func(_ uint64, p pace) bool { return p.faded(at).asked < 0.5 })
+}
+
+// Slowed is a client whose names a ration thins out, with those that it asks for and gets in a second.
+type Slowed struct {
+	Client        netip.Addr
+	Demand, Share float64
+}
+
+// Slowed returns the clients that lose a name a second or more, heaviest first.
+func (ra *Ration) Slowed(at time.Duration) (slowed []Slowed) {
+	ra.mu.Lock()
+	defer ra.mu.Unlock()
+	for _, p := range ra.paces {
+		if p = p.faded(at); p.client.IsValid() && p.asked-p.passed >= 1 {
+			slowed = append(slowed, Slowed{p.client, p.asked, p.passed})
+		}
+	}
+	slices.SortFunc(slowed, func(a, b Slowed) int { return cmp.Or(cmp.Compare(b.Demand, a.Demand), a.Client.Compare(b.Client)) })
+	return slowed
+}
