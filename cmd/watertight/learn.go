@@ -118,7 +118,7 @@ func (l *learnCommand) printNotes(w io.Writer, report *replay.Report) {
 func noteSuspects(w io.Writer, report *replay.Report) {
 	zones := slices.DeleteFunc(slices.Clone(report.Suspects), func(s *replay.Suspect) bool { return s.Zone == "" })
 	for _, s := range zones[:min(len(zones), maxFloodWarnings)] {
-		printRemarks(w, "Note: ", fmt.Sprintf("%s is a suspect within the tolerance, with %s new names in a window; that is learned as normal",
+		printRemarks(w, "Note: ", fmt.Sprintf("%s is a suspect within the tolerance, with %s useless names in a window; that is learned as normal",
 			s.Zone, terminal.Number(int64(s.Estimate))))
 	}
 }
@@ -131,7 +131,7 @@ func (l *learnCommand) warnOfFloods(w io.Writer, report *replay.Report) bool {
 	}
 	shown := floods[:min(len(floods), maxFloodWarnings)]
 	for _, sig := range shown {
-		printRemarks(w, "Warning: ", fmt.Sprintf("%s looks flooded %v into the recording, with %s new names in a window",
+		printRemarks(w, "Warning: ", fmt.Sprintf("%s looks flooded %v into the recording, with %s useless names in a window",
 			sig.Key(), sig.Start.Sub(report.Start).Round(time.Second), terminal.Number(int64(sig.Estimate))))
 	}
 	if more := len(floods) - len(shown) + report.LeftOut.Incidents + report.LeftOut.Surges; more > 0 {

@@ -57,7 +57,7 @@ func (f *recordingFlags) read(c console, operands []string, play func(replay.Rec
 		operands = []string{"-"}
 	}
 	// The heap is mostly fixed tables, which are cheap to collect and need no room to double.
-	defer debug.SetGCPercent(debug.SetGCPercent(25))
+	defer debug.SetGCPercent(debug.SetGCPercent(50))
 	bar := terminal.NewBar(c.err)
 	defer bar.Clear()
 	opts := input.Options{Port: uint16(f.port), Timeout: f.timeout, Fields: f.fields, Stdin: c.in, Progress: bar.Update}

@@ -77,7 +77,7 @@ func suggest(r *Report, lists blocklists) {
 		return // any zone may have been a victim
 	}
 	var victims, allowed []string
-	for _, sig := range slices.Concat(r.Signatures, r.Surges) {
+	for _, sig := range r.floods {
 		if blockedBlocklist(sig) == "" {
 			victims = append(victims, sig.Zone)
 		}

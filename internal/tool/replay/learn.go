@@ -8,8 +8,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/miekg/dns"
-
 	"github.com/coredns-watertight/watertight/internal/dnsname"
 	"github.com/coredns-watertight/watertight/internal/engine"
 	"github.com/coredns-watertight/watertight/internal/outcome"
@@ -44,7 +42,7 @@ func Learn(ctx context.Context, recording Recording, setup *Setup, trust Lessons
 			return nil, err
 		}
 		watch.blocks[0].cfg.Engine.Peacetime = 0
-		l = &learner{setup: setup, preload: watch.blocks[0].preload, secret: sketch.NewSecret(), trust: trust, flooded: sketch.NewSpaceSaving[string](maxFlooded)}
+		l = &learner{setup: setup, preload: watch.blocks[0].preload, trust: trust, flooded: sketch.NewSpaceSaving[string](maxFlooded)}
 		return func(e *input.Event) {
 			watch.visit(e)
 			l.visit(e, watch.pending.at(e.Slot))
@@ -60,7 +58,7 @@ func Learn(ctx context.Context, recording Recording, setup *Setup, trust Lessons
 	if report.Queries == report.Outside {
 		return nil, report, nil
 	}
-	if l.coded == nil && l.blind == nil {
+	if l.server == nil {
 		return nil, nil, ErrNoEvidence
 	}
 	for _, flood := range report.Floods() {
@@ -70,26 +68,23 @@ func Learn(ctx context.Context, recording Recording, setup *Setup, trust Lessons
 	return learned, report, err
 }
 
-// learner keeps the names that it takes on the operator's word in an engine of
-// their own. They are taken to resolve, but their baselines are dropped: a
-// blocklist whose baseline said that its names resolve would look flooded.
+// learner is a server in peacetime, which is shown what the replay lets pass.
 type learner struct {
-	setup        *Setup
-	preload      *engine.Preload
-	secret       sketch.Secret
-	trust        Lessons
-	flooded      *sketch.SpaceSaving[string] // the zones of the names that would have been blocked
-	coded, blind *server
-	pending      slots[lesson]
-	last         engine.Instant // of coded
-	err          error
+	*server // nil until there is something to learn
+	setup   *Setup
+	preload *engine.Preload
+	trust   Lessons
+	flooded *sketch.SpaceSaving[string] // the zones of the names that would have been blocked
+	pending slots[lesson]
+	last    engine.Instant
+	err     error
 }
 
 // maxFlooded is twice the zones that can have a baseline.
 const maxFlooded = 8192
 
 type lesson struct {
-	server   *server // nil if the query is not for the block
+	teaches  bool
 	decision engine.Decision
 }
 
@@ -97,33 +92,33 @@ type lesson struct {
 func (l *learner) visit(e *input.Event, played *pending) {
 	now, q := engine.InstantOf(e.Time), l.pending.at(e.Slot)
 	if e.Kind == input.Query {
-		if q.server = nil; e.Opcode == dns.OpcodeQuery && (!e.Blind || e.Listed || l.trust.Unanswered) && l.setup.route(e.Name) != unprotected {
-			q.server = l.serverFor(e, now)
-		}
+		q.teaches = played.block != nil && (!e.Blind || e.Listed || l.trust.Unanswered)
 	}
-	if q.server == nil {
+	if q.teaches && l.server == nil && l.err == nil {
+		l.err = l.start(now)
+	}
+	if !q.teaches || l.err != nil {
 		return
 	}
-	if q.server.advance(now); q.server == l.coded {
-		l.last = now
-	}
+	l.advance(now)
+	l.last = now
 	switch blocked := !l.trust.Blocked && (played.inSurge || played.refusal.counts != nil); {
 	case e.Kind == input.Query && blocked:
 		l.leaveOut(dnsname.Parent(e.Name))
 		return
 	case e.Kind == input.Query:
-		q.decision = q.server.Ask(questionOf(e), now)
+		q.decision = l.Ask(questionOf(e), now)
 		return
 	case blocked && (played.inSurge || played.refusal.surge || e.Outcome != outcome.Resolved):
 		return
 	case blocked: // a real name amid a flood, which the state will spare
-		q.decision = q.server.Ask(questionOf(e), now)
+		q.decision = l.Ask(questionOf(e), now)
 	}
 	result := e.Result
-	if q.server == l.blind {
+	if e.Blind { // with no answer, that teaches no baseline
 		result.Outcome = outcome.Resolved
 	}
-	q.server.Report(questionOf(e), q.decision, result, now)
+	l.Report(questionOf(e), q.decision, result, now)
 }
 
 // leaveOut denies a baseline to a zone and those above it. A baseline is a peak,
@@ -136,55 +131,38 @@ func (l *learner) leaveOut(zone string) {
 	}
 }
 
-func (l *learner) serverFor(e *input.Event, now engine.Instant) *server {
-	s := &l.coded
-	if e.Blind {
-		s = &l.blind
+func (l *learner) start(now engine.Instant) error {
+	cfg := l.setup.blocks[0].Engine
+	cfg.Peacetime = math.MaxInt64 / 2
+	started, err := engine.NewWithSecret(cfg, sketch.NewSecret(), now)
+	if err == nil {
+		started.SetPreload(l.preload)
+		l.server = newServer(started, now)
 	}
-	if *s == nil && l.err == nil {
-		cfg := l.setup.blocks[0].Engine
-		cfg.Peacetime = math.MaxInt64 / 2
-		var started *engine.Engine
-		if started, l.err = engine.NewWithSecret(cfg, l.secret, now); l.err == nil {
-			started.SetPreload(l.preload)
-			*s = newServer(started, now)
-		}
-	}
-	return *s
+	return err
 }
 
 func (l *learner) finish() (*engine.Learned, error) {
-	learned := engine.NewLearned(l.secret)
-	if l.coded != nil {
-		if err := l.lastTurn(); err != nil {
-			return nil, err
-		}
-		*learned = *l.coded.Learned()
-		baselines := learned.Zones.All()
-		for _, zone := range l.flooded.Top(maxFlooded) {
-			delete(baselines, zone.Key)
-		}
-		learned.Zones = whitelist.NewZones()
-		for zone, baseline := range baselines {
-			learned.Zones.Raise(zone, baseline)
-		}
+	if err := l.lastTurn(); err != nil {
+		return nil, err
 	}
-	if l.blind != nil {
-		for record := range l.blind.Learned().Names.Records() {
-			learned.Names.Restore(record)
-		}
-		for label, count := range l.blind.Learned().Labels.Counts() {
-			learned.Labels.Add(label, count)
-		}
+	learned := *l.Learned()
+	baselines := learned.Zones.All()
+	for _, zone := range l.flooded.Top(maxFlooded) {
+		delete(baselines, zone.Key)
 	}
-	return learned, nil
+	learned.Zones = whitelist.NewZones()
+	for zone, baseline := range baselines {
+		learned.Zones.Raise(zone, baseline)
+	}
+	return &learned, nil
 }
 
 // lastTurn teaches the baselines what came since the window last turned, by
 // turning it early. Waiting for the turn would dilute the rates with a silence
 // that never was, and a moment under a second would blow up a chance burst.
 func (l *learner) lastTurn() error {
-	s := l.coded
+	s := l.server
 	since := max(time.Duration(l.last-s.turned), time.Second)
 	cfg := *s.Config()
 	cfg.Window = min(cfg.Window, 2*since)

@@ -6,6 +6,7 @@ import (
 	"math"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -50,7 +51,7 @@ func TestLearnedStateSparesWhatItSaw(t *testing.T) {
 }
 
 func TestAFloodIsNotLearned(t *testing.T) {
-	spread := from("192.0.2.66", traffic(0, 12, 3000, "r%d.", "NXDOMAIN"))
+	spread := traffic(0, 12, 3000, "r%d.", "NXDOMAIN")
 	for i := range spread {
 		spread[i].name += fmt.Sprintf("zone%d.org.", i%20)
 	}
@@ -58,7 +59,8 @@ func TestAFloodIsNotLearned(t *testing.T) {
 		"with real names":    harmful("example.org."),
 		"slow to be blocked": logOf(traffic(0, 40, 230, "r%d.example.org.", "NXDOMAIN")),
 		"under a wildcard":   recordsOf(traffic(0, 6, 3000, "r%d.example.org.", "NOERROR")),
-		"spread by a client": logOf(spread),
+		"spread over zones":  logOf(spread),
+		"spread by a client": logOf(from("192.0.2.66", slices.Clone(spread))),
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -86,7 +88,7 @@ func TestLearnTakesTheLastPartOfAWindow(t *testing.T) {
 
 func TestLearnNeedsEvidence(t *testing.T) {
 	lost := strings.ReplaceAll(logOf(traffic(0, 1, 5, "lost%d.example.org.", "NOERROR")), "NOERROR qr,rd 114", "NOERROR - 0")
-	coded, blind := logOf(traffic(1, 7, 50, "c%d.example.org.", "NOERROR")), bindLogOf(traffic(7, 12, 50, "b%d.example.net.", ""))
+	coded, blind := logOf(traffic(1, 7, 50, "c%d.example.org.", "NOERROR"), traffic(1, 7, 50, "typo-%d.example.com.", "NXDOMAIN")), bindLogOf(traffic(7, 12, 50, "b%d.example.net.", ""))
 	recording := Recording{Paths: []string{fileOf(t, lost+coded), fileOf(t, blind), fileOf(t, "listed.example.net")}}
 	for _, trust := range []bool{false, true} {
 		learned, _, err := Learn(t.Context(), recording, DefaultSetup(), Lessons{Unanswered: trust})
@@ -98,7 +100,7 @@ func TestLearnNeedsEvidence(t *testing.T) {
 				t.Errorf("with trust %v, %s is known: %v", trust, name, known)
 			}
 		}
-		if baselines := learned.Zones.All(); len(baselines) != 1 || baselines["example.org."].Resolving < 30 {
+		if baselines := learned.Zones.All(); baselines["example.net."].Total() > 0 || baselines["example.com."].Failing < 30 {
 			t.Errorf("got %v", baselines)
 		}
 	}

@@ -48,8 +48,6 @@ type player struct {
 	err     error // from starting the engines
 
 	first, last engine.Instant
-	blind       bool // the latest query has no response code
-	codesOnly   bool // it has that, and no answer
 	totals      Totals
 	resolved    int64
 	passedLost  int64 // queries that were not blocked, and got no response
@@ -71,9 +69,11 @@ type block struct {
 	saved   *engine.Learned
 	preload *engine.Preload
 	live    map[string]*Signature
-	surges  []surge
-	looked  engine.Instant // for suspects
-	unseen  int            // new names since
+	guesser
+	busy   *sketch.Sketch // the new names of each zone in this window; nil until there is one
+	turns  int
+	looked engine.Instant // for suspects
+	unseen int            // new names since
 }
 
 // pending is a query that awaits its response.
@@ -85,11 +85,12 @@ type pending struct {
 	asked    engine.Instant
 }
 
-// refusal says which signature, or which slowed client, a refusal is put down to.
+// refusal says which signature a refusal is put down to.
 type refusal struct {
 	key    string
 	counts *Counts
-	surge  bool // the flood's own names get answers
+	client *Counts // if it is slowed
+	surge  bool    // the flood's own names get answers
 }
 
 func newPlayer(setup *Setup, stateFile string) (*player, error) {
@@ -171,28 +172,15 @@ func (p *player) ask(q *pending, e *input.Event) {
 		p.totals.Outside++
 		return
 	}
-	q.block, q.decision, p.blind, p.codesOnly = b, d, e.Blind, e.CodesOnly
+	q.block, q.decision = b, d
 	if !d.New() {
 		return
 	}
 	p.blocklists.note(e.Name)
-	switch key := d.Signature(); {
-	case d.Reason == engine.Slowed:
-		client := p.slowed.note(e.Client, q.asked)
-		q.refusal = refusal{key: client.Client, counts: &client.Counts}
-		p.totals.Slowed++
-	case key != "":
-		p.underSignature(q, p.signatureOn(b, key))
-	default:
-		if at := slices.IndexFunc(b.surges, func(s surge) bool { return s.covers(e.Name, e.Client) }); at >= 0 {
-			q.inSurge = true
-			b.surges[at].note(e)
-			p.totals.Undecided++
-		}
-	}
-	if q.refusal.counts != nil {
-		p.totals.Refused++
-		p.timeline.count(refusals, q.asked)
+	if d.Blocked() {
+		p.refuse(q, e, p.signatureOn(b, d.Signature()))
+	} else {
+		p.zones.ask(b, e.Name)
 	}
 	// No one becomes a suspect with fewer new names, and looking takes a while.
 	if b.unseen++; b.unseen >= b.Config().Threshold && q.asked >= b.looked.Add(engine.TickInterval) {
@@ -200,20 +188,21 @@ func (p *player) ask(q *pending, e *input.Event) {
 	}
 }
 
-func (p *player) underSignature(q *pending, sig *Signature) {
-	sig.decided = sig.decided || !p.blind
-	if !q.decision.Blocked() {
-		return
-	}
-	sig.Refused++
-	if !sig.decided {
+func (p *player) refuse(q *pending, e *input.Event, sig *Signature) {
+	if sig.Refused++; !sig.decided {
 		q.inSurge = true
 		p.totals.Undecided++
 		return
 	}
-	q.refusal = refusal{q.decision.Signature(), &sig.Counts, sig.Cause != string(detect.Failing)}
-	if q.decision.Reason == engine.Searched {
+	q.refusal = refusal{key: sig.Key(), counts: &sig.Counts, surge: sig.Cause == string(detect.Surge)}
+	p.totals.Refused++
+	p.timeline.count(refusals, q.asked)
+	switch q.decision.Reason {
+	case engine.Searched:
 		p.totals.Searched++
+	case engine.Slowed:
+		p.totals.Slowed++
+		q.refusal.client = &p.slowed.note(e.Client, q.asked).Counts
 	}
 }
 
@@ -222,6 +211,10 @@ func (p *player) settle(q *pending, e *input.Event, now engine.Instant) {
 	if e.Outcome == outcome.Resolved {
 		p.resolved++
 	}
+	result := e.Result
+	if q.decision.New() {
+		result = q.block.guess(e, &q.block.cfg.Engine, now)
+	}
 	if !q.decision.Blocked() {
 		if e.Outcome == outcome.Lost {
 			p.passedLost++
@@ -229,28 +222,44 @@ func (p *player) settle(q *pending, e *input.Event, now engine.Instant) {
 		if q.decision.New() {
 			p.zones.settle(e.Name, e.Outcome)
 		}
-		q.block.Report(questionOf(e), q.decision, e.Result, now)
+		q.block.Report(questionOf(e), q.decision, result, now)
 		return
 	}
-	counts := q.refusal.counts
-	switch {
-	case counts == nil:
+	if q.refusal.counts == nil {
 		return
-	case e.Outcome == outcome.Resolved:
+	}
+	exists := e.Outcome == outcome.Resolved || e.Outcome == outcome.Empty && !q.refusal.surge
+	q.refusal.counts.settle(e, exists)
+	if q.refusal.client != nil {
+		q.refusal.client.settle(e, exists)
+	}
+	switch e.Outcome {
+	case outcome.Resolved:
 		p.totals.RefusedResolved++
-		counts.RefusedResolved++
-	case e.Outcome == outcome.Empty:
+	case outcome.Empty:
 		p.totals.RefusedEmpty++
-	case e.Outcome == outcome.Unknown:
+	case outcome.Unknown:
 		p.totals.RefusedUnknown++
-		counts.unknown++
 	}
-	if e.Outcome == outcome.Resolved || e.Outcome == outcome.Empty && !q.refusal.surge {
+	if exists {
 		p.totals.real++
 		p.timeline.count(realRefusals, now)
 		p.harm.add(e.Name, q.refusal)
-		if counts.real++; len(counts.realNames) < incident.MaxRealNames && !slices.Contains(counts.realNames, e.Name) {
-			counts.realNames = append(counts.realNames, e.Name)
-		}
+	}
+}
+
+// settle counts what became of a refused query.
+func (c *Counts) settle(e *input.Event, exists bool) {
+	switch e.Outcome {
+	case outcome.Resolved:
+		c.RefusedResolved++
+	case outcome.Unknown:
+		c.unknown++
+	}
+	if !exists {
+		return
+	}
+	if c.real++; len(c.realNames) < incident.MaxRealNames && !slices.Contains(c.realNames, e.Name) {
+		c.realNames = append(c.realNames, e.Name)
 	}
 }

@@ -52,7 +52,7 @@ func TestNoResponseCodesInventNoAttack(t *testing.T) {
 	}{
 		"list":       {"a.example.org\nb.example.org\n", 0},
 		"500/s":      {bindLogOf(traffic(0, 10, 500, "r%d.example.org.", "")), 0},
-		"5,000/s":    {bindLogOf(traffic(0, 2, 5000, "r%d.example.org.", "")), 1},
+		"5,000/s":    {bindLogOf(traffic(0, 3, 5000, "r%d.example.org.", "")), 1},
 		"same names": {bindLogOf(popular()), 0},
 	} {
 		r := mustRun(t, "", c.text)
@@ -73,7 +73,7 @@ func popular() []exchange {
 }
 
 func TestAWildcardShowsOnlyInTheAnswers(t *testing.T) {
-	wildcard := from("192.0.2.66", traffic(0, 3, 2000, "r%d.example.org.", "NOERROR"))
+	wildcard := from("192.0.2.66", traffic(0, 5, 3000, "r%d.example.org.", "NOERROR"))
 	if r := mustRun(t, "", recordsOf(wildcard)); r.Refused < 3000 || r.Undecided > 0 || len(r.Signatures) != 1 || len(r.Surges) > 0 {
 		t.Errorf("with answers:\n%s", r.Text(10))
 	}
@@ -117,7 +117,7 @@ func TestTheServersStateIsLeftAlone(t *testing.T) {
 }
 
 func TestClusterFloodIsOnlyReported(t *testing.T) {
-	r := mustRun(t, "", logOf(flood(0, 2, "shop.svc.cluster.local.")))
+	r := mustRun(t, "", logOf(flood(0, 2, "store.svc.cluster.local.")))
 	if r.Refused != 0 || len(r.Signatures) != 1 || r.Signatures[0].Area != "cluster" || !r.Signatures[0].Live {
 		t.Error(r.Text(10))
 	}

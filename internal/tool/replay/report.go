@@ -1,12 +1,14 @@
 package replay
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/coredns-watertight/watertight/internal/config"
+	"github.com/coredns-watertight/watertight/internal/engine"
 	"github.com/coredns-watertight/watertight/internal/incident"
 	"github.com/coredns-watertight/watertight/internal/tool/input"
 )
@@ -35,6 +37,7 @@ type Report struct {
 	Files   []File       `json:"files"`
 	Notes   []string     `json:"notes"`
 
+	floods   []*Signature
 	timeline timeline
 }
 
@@ -49,7 +52,7 @@ type Totals struct {
 	RefusedUnknown  int64 `json:"refused_unknown"`
 	// Searched is those of the refused that lie under a search suffix, and get a made-up NXDOMAIN.
 	Searched int64 `json:"searched"`
-	// Slowed is those of the refused that were over their clients' shares.
+	// Slowed is those of the refused that a ration thinned out.
 	Slowed int64 `json:"slowed"`
 	// Undecided queries came under a surge, and are not among the refused.
 	Undecided int64 `json:"undecided"`
@@ -71,11 +74,12 @@ type Names struct {
 	High     float64 `json:"high"`
 }
 
-// Suspect is a zone or a client with unusually many new names that fail, from
+// Suspect is a zone, a client or the server with unusually many useless names, from
 // when it was first seen to be one until it last was.
 type Suspect struct {
 	Zone   string    `json:"zone,omitempty"`
-	Client string    `json:"client,omitempty"` // an IPv4 address or an IPv6 /64
+	Client string    `json:"client,omitempty"` // an address, or an IPv6 /64
+	Server bool      `json:"server,omitempty"`
 	Cause  string    `json:"cause"`
 	Area   string    `json:"area"`
 	Start  time.Time `json:"start"`
@@ -86,8 +90,8 @@ type Suspect struct {
 	network netip.Prefix // of a client
 }
 
-// Key returns the zone or the client.
-func (s *Suspect) Key() string { return s.Zone + s.Client }
+// Key returns the zone, the client or "server".
+func (s *Suspect) Key() string { return cmp.Or(s.Zone, s.Client, engine.ServerKey) }
 
 // Counts are the queries that one signature or one client's share refused.
 type Counts struct {
@@ -106,12 +110,13 @@ type Signature struct {
 	Counts
 	Samples []string          `json:"samples"`
 	Clients []incident.Client `json:"clients"`
+	Zones   []incident.Zone   `json:"zones,omitempty"` // of a client or the server
 
-	peak    float64
-	decided bool // it has met a query with a response code
+	told    incident.Record // by the engine
+	decided bool            // it is no surge
 }
 
-// SlowedClient is a client that would have been held to its share of an upstream that was losing queries.
+// SlowedClient is a client that a ration would have thinned out.
 type SlowedClient struct {
 	Client string    `json:"client"`
 	Start  time.Time `json:"start"`
@@ -184,13 +189,12 @@ func (p *player) finish(summaries []input.Summary, rateGiven bool) *Report {
 		for _, b := range p.blocks {
 			// The silence after the recording is no part of it, so only this sample counts.
 			b.beforeTurn(p.last)
-			p.endSurges(b, p.last)
 			b.beforeTurn = nil
 			b.drain()
 		}
 	}
-	p.harm.list(r)
 	p.signatures.list(r, p.last)
+	p.harm.list(r)
 	p.suspects.list(r)
 	p.slowed.list(r)
 	p.zones.list(r)
@@ -201,10 +205,8 @@ func (p *player) finish(summaries []input.Summary, rateGiven bool) *Report {
 	return r
 }
 
-// Floods returns the signatures of zones and of clients, and the surges, by their starts.
-func (r *Report) Floods() []*Signature {
-	return slices.SortedStableFunc(slices.Values(slices.Concat(r.Signatures, r.ClientSignatures, r.Surges)), byStart)
-}
+// Floods returns the signatures and the surges, by their starts.
+func (r *Report) Floods() []*Signature { return slices.Clone(r.floods) }
 
 // blocked returns the floods that are no surges.
 func (r *Report) blocked() []*Signature {

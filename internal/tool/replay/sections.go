@@ -89,10 +89,10 @@ func (r *Report) slowedSection(rows int) section {
 }
 
 func (r *Report) surgeSection(rows int) section {
-	s := section{Title: "Surges that cannot be judged without the answers", Columns: columns("zone or client", "start", "lasted", "#undecided", "top client", "sample name")}
+	s := section{Title: "Surges that cannot be judged without the answers", Columns: columns("zone, client or server", "start", "lasted", "#undecided", "top client", "sample name")}
 	for _, sig := range slices.SortedStableFunc(slices.Values(r.Surges), byImportance) {
 		client := ""
-		if len(sig.Clients) > 0 {
+		if len(sig.Clients) > 0 && sig.Clients[0].Share > 0 {
 			client = sig.Clients[0].String()
 		}
 		s.Rows = append(s.Rows, []string{
@@ -113,12 +113,12 @@ func (r *Report) harmSection(rows int) section {
 }
 
 func (r *Report) suspectSection(rows int) section {
-	s := section{Title: "Suspects: reported, with nothing refused", Columns: columns("zone or client", "start", "lasted", "cause", "#new names", "#baseline")}
+	s := section{Title: "Suspects: reported, with nothing refused", Columns: columns("zone, client or server", "start", "lasted", "cause", "#useless names", "#baseline")}
 	for _, x := range r.Suspects {
 		s.Rows = append(s.Rows, []string{x.Key(), r.clock(x.Start), lasted(x.Start, x.End), x.Cause, x.text(), terminal.Number(int64(x.Baseline))})
 	}
 	if s.cut(rows, r.LeftOut.Suspects, "largest"); len(s.Rows) > 0 {
-		s.remark("These had unusually many new names in one window (with a 95%% interval), but stayed within the tolerance.")
+		s.remark("These had unusually many new names that failed or got one answer, in one window (with a 95%% interval), but stayed within the tolerance.")
 	}
 	return s
 }
@@ -126,7 +126,7 @@ func (r *Report) suspectSection(rows int) section {
 func (r *Report) zoneSection(rows int) section {
 	s := section{Title: "Zones that came near being suspects", Columns: columns("#nearness", "#new names", "#failing", "zone")}
 	for _, z := range r.Zones {
-		if z.Nearness >= nearBar && !slices.ContainsFunc(r.Suspects, func(x *Suspect) bool { return related(x.Zone, z.Zone) }) {
+		if z.Nearness >= nearBar && z.Nearness < 1 {
 			s.Rows = append(s.Rows, []string{fmt.Sprintf("%.0f%%", 100*z.Nearness), z.text(), fmt.Sprintf("%.0f%%", 100*z.Failing), z.Zone})
 		}
 	}

@@ -57,7 +57,7 @@ func TestRouting(t *testing.T) {
 }
 
 func TestEachBlockJudgesItsOwn(t *testing.T) {
-	r := mustRun(t, blocks, logOf(flood(0, 1, "open.example.org."), flood(0, 1, "shop.example.org."), flood(0, 1, "example.net.")))
+	r := mustRun(t, blocks, logOf(flood(0, 1, "open.example.org."), flood(0, 1, "store.example.org."), flood(0, 1, "example.net.")))
 	if r.Outside != 1000 || len(r.Signatures) != 2 {
 		t.Error(r.Text(10))
 	}

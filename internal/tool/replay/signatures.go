@@ -4,57 +4,55 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"time"
 
+	"github.com/coredns-watertight/watertight/internal/detect"
 	"github.com/coredns-watertight/watertight/internal/dnsname"
 	"github.com/coredns-watertight/watertight/internal/engine"
 	"github.com/coredns-watertight/watertight/internal/incident"
-	"github.com/coredns-watertight/watertight/internal/tally"
 )
 
 // signatures keeps the ended signatures that matter most.
 type signatures struct {
-	ended                  []*Signature
-	zones, clients, surges int // how many of each there have been
+	ended   []*Signature
+	leftOut LeftOut
 }
 
 // signatureOn returns the record of a live signature. A query can meet one
 // before the engine has told of its start.
 func (p *player) signatureOn(b *block, key string) *Signature {
-	sig := b.live[key]
-	if sig == nil {
-		sig = &Signature{decided: !p.blind}
-		b.live[key] = sig
+	if b.live[key] == nil {
+		for _, live := range b.Signatures() {
+			p.noteSignature(b, engine.Event{Signature: live})
+		}
 	}
-	return sig
+	return b.live[key]
 }
 
 func (p *player) noteSignature(b *block, change engine.Event) {
-	sig := p.signatureOn(b, change.Key())
-	sig.observe(change.Suspect, b)
-	if !change.Ended {
+	sig := b.live[change.Key()]
+	if sig == nil {
+		sig = &Signature{decided: change.Cause != detect.Surge || !b.isGuessing(engine.InstantOf(change.Start), b.Config().Window)}
+		b.live[change.Key()] = sig
+	}
+	if sig.observe(change.Suspect, b); !change.Ended {
 		return
 	}
 	delete(b.live, change.Key())
-	sig.Start, sig.End, sig.Ground = change.Start, change.End, string(change.Ground)
-	sig.Samples, sig.Clients = append([]string{}, change.Samples...), []incident.Client{}
+	sig.told = change.Record()
+	sig.Start, sig.End, sig.Ground, sig.Samples, sig.Clients = change.Start, change.End, string(change.Ground), append([]string{}, change.Samples...), []incident.Client{}
 	for _, c := range change.Clients {
 		sig.Clients = append(sig.Clients, incident.Client{Address: c.Client, Share: hundredths(c.Share)})
 	}
-	sig.peak = math.Round(sig.Estimate / b.Config().Window.Seconds())
+	for _, z := range change.Zones {
+		sig.Zones = append(sig.Zones, incident.Zone{Zone: z.Zone, Share: hundredths(z.Share)})
+	}
 	p.signatures.add(sig)
 	p.suspects.forget(sig, b)
 	p.zones.forget(sig.Zone, engine.InstantOf(change.End).Add(b.Config().Window))
 }
 
 func (s *signatures) add(sig *Signature) {
-	switch {
-	case !sig.decided:
-		s.surges++
-	case sig.Client != "":
-		s.clients++
-	default:
-		s.zones++
-	}
 	if s.ended = append(s.ended, sig); len(s.ended) == 2*maxRows {
 		s.trim()
 	}
@@ -62,6 +60,18 @@ func (s *signatures) add(sig *Signature) {
 
 func (s *signatures) trim() {
 	slices.SortStableFunc(s.ended, byImportance)
+	for _, sig := range s.ended[min(len(s.ended), maxRows):] {
+		switch {
+		case !sig.decided:
+			s.leftOut.Surges++
+			continue
+		case sig.Client != "":
+			s.leftOut.ClientSignatures++
+		case sig.Zone != "":
+			s.leftOut.Signatures++
+		}
+		s.leftOut.Incidents++
+	}
 	s.ended = slices.Delete(s.ended, min(len(s.ended), maxRows), len(s.ended))
 }
 
@@ -77,40 +87,30 @@ func byStart(a, b *Signature) int {
 func (s *signatures) list(r *Report, last engine.Instant) {
 	s.trim()
 	slices.SortStableFunc(s.ended, byStart)
+	r.floods, r.LeftOut = s.ended, s.leftOut
 	for _, sig := range s.ended {
 		switch sig.Live = !sig.End.Before(last.Time()); {
 		case !sig.decided:
 			r.Surges = append(r.Surges, sig)
+			continue
 		case sig.Client != "":
 			r.ClientSignatures = append(r.ClientSignatures, sig)
-		default:
+		case sig.Zone != "":
 			r.Signatures = append(r.Signatures, sig)
 		}
-	}
-	r.LeftOut.Signatures, r.LeftOut.Surges = s.zones-len(r.Signatures), s.surges-len(r.Surges)
-	r.LeftOut.ClientSignatures = s.clients - len(r.ClientSignatures)
-	for _, sig := range r.blocked() {
 		r.Incidents = append(r.Incidents, sig.record())
 	}
-	r.LeftOut.Incidents = r.LeftOut.Signatures + r.LeftOut.ClientSignatures
 }
 
-func (s *Signature) kind() incident.Kind {
-	if s.Client != "" {
-		return incident.OnClient
-	}
-	return incident.OnZone
-}
-
-// record is exact, since a recording has the outcomes of the refused queries too.
+// record is the server's own, but exact, since a recording has the outcomes of the refused queries too.
 func (s *Signature) record() incident.Record {
-	record := incident.Record{
-		Key: s.Key(), Kind: s.kind(), Cause: s.Cause, BlockedFor: s.Ground, Start: s.Start, PeakRate: s.peak, Refused: uint64(s.Refused),
-		Real:    incident.Estimate(uint64(s.Refused-s.unknown), uint64(s.real), s.realNames, s.unknown == 0),
-		Clients: slices.DeleteFunc(slices.Clone(s.Clients), func(c incident.Client) bool { return c.Share == 0 }), Samples: s.Samples,
-	}
-	if !s.Live {
-		record.End = s.End
+	record := s.told
+	record.Refused, record.PeakRate = uint64(s.Refused), math.Round(record.PeakRate)
+	record.Real = incident.Estimate(uint64(s.Refused-s.unknown), uint64(s.real), s.realNames, s.unknown == 0)
+	record.Clients = slices.DeleteFunc(slices.Clone(s.Clients), func(c incident.Client) bool { return c.Share < incident.NotableShare })
+	record.Zones = slices.DeleteFunc(slices.Clone(s.Zones), func(z incident.Zone) bool { return z.Share < incident.NotableShare })
+	if s.Live {
+		record.End = time.Time{}
 	}
 	return record
 }
@@ -120,8 +120,8 @@ func related(a, b string) bool {
 	return a != "" && b != "" && (dnsname.Under(a, b) || dnsname.Under(b, a))
 }
 
-func namesOf(c tally.Count) Names {
-	return Names{math.Round(c.Estimate), math.Floor(c.Low), math.Ceil(c.High)}
+func namesOf(estimate, low, high float64) Names {
+	return Names{math.Round(estimate), math.Floor(low), math.Ceil(high)}
 }
 
 func hundredths(x float64) float64 { return math.Round(100*x) / 100 }

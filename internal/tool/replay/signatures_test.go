@@ -8,7 +8,7 @@ import (
 func TestTheSignaturesThatMatterAreKept(t *testing.T) {
 	var all signatures
 	for i := range 5 * maxRows {
-		sig := &Signature{Suspect: Suspect{Start: epoch.Add(time.Duration(i))}, Counts: Counts{Refused: int64(i)}, decided: true}
+		sig := &Signature{Suspect: Suspect{Zone: "example.org.", Start: epoch.Add(time.Duration(i))}, Counts: Counts{Refused: int64(i)}, decided: true}
 		if i == 0 {
 			sig.real = 1
 		}

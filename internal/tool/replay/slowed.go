@@ -12,18 +12,16 @@ import (
 // noClient stands for the clients of a recording that has no addresses.
 const noClient = "unknown"
 
-// slowed keeps the first clients that were held to a share of the upstream.
+// slowed keeps the first clients whose names a ration thinned out.
 type slowed struct {
 	clients map[string]*SlowedClient
 	full    bool
 }
 
-// note counts a query that was over its client's share.
+// note counts a query that was thinned out.
 func (s *slowed) note(address netip.Addr, now engine.Instant) *SlowedClient {
 	key := noClient
-	if address.Is6() {
-		key = netip.PrefixFrom(address, 64).Masked().String()
-	} else if address.IsValid() {
+	if address.IsValid() {
 		key = address.String()
 	}
 	c := s.clients[key]

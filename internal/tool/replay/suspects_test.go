@@ -2,15 +2,25 @@ package replay
 
 import (
 	"encoding/json"
+	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/coredns-watertight/watertight/internal/incident"
 )
 
 func from(client string, all []exchange) []exchange {
 	for i := range all {
 		all[i].client = netip.MustParseAddr(client)
+	}
+	return all
+}
+
+func fromSeven(all []exchange) []exchange {
+	for i := range all {
+		all[i].client = netip.AddrFrom4([4]byte{192, 0, 2, byte(i % 7)})
 	}
 	return all
 }
@@ -52,11 +62,31 @@ func TestASlowFloodIsOnlyASuspect(t *testing.T) {
 }
 
 func TestAFloodingClient(t *testing.T) {
-	r := mustRun(t, "", logOf(from("2001:db8::7", traffic(0, 3, 1000, "made-up-%d.com.", "NXDOMAIN"))))
+	r := mustRun(t, "", logOf(from("2001:db8::7", traffic(0, 5, 3000, "made-up-%d.com.", "NXDOMAIN"))))
 	if r.Refused < 1500 || len(r.Signatures) > 0 || len(r.ClientSignatures) != 1 || r.ClientSignatures[0].Refused != r.Refused {
 		t.Fatal(r.Text(10))
 	}
-	wantEverywhere(t, r, "Incidents", "client_signatures", "2001:db8::/64")
+	wantEverywhere(t, r, "Incidents", "client_signatures", "2001:db8::7")
+}
+
+func TestAFloodSpreadOverZonesAndClients(t *testing.T) {
+	spread := traffic(0, 6, 3000, "r%d.", "NXDOMAIN")
+	for i := range spread {
+		spread[i].name += fmt.Sprintf("zone%d.org.", i%20)
+	}
+	r := mustRun(t, "", logOf(peace(6), fromSeven(spread)))
+	if len(r.Incidents) != 1 || len(r.Signatures)+len(r.ClientSignatures) > 0 || r.Verdict != Safe {
+		t.Fatal(r.Text(10))
+	}
+	got := r.Incidents[0]
+	if got.Kind != incident.OnServer || got.BlockedFor != "group" || got.Refused != uint64(r.Refused) || r.Refused < 5000 || len(got.Zones) != 10 || len(got.Clients) != 7 {
+		t.Fatalf("got %+v", got)
+	}
+	wantText(t, r, "Incidents", "The whole server", "zones "+got.Zones[0].Zone, "clients "+got.Clients[0].Address.String())
+	wantEverywhere(t, r, "Incidents", "incidents", got.Zones[0].Zone)
+	if len(r.Suspects) > 0 {
+		t.Errorf("the flood's parts are listed as suspects too:\n%s", r.Text(10))
+	}
 }
 
 func TestASlowedClient(t *testing.T) {

@@ -50,3 +50,11 @@ func (t *timeline) count(measure int, now engine.Instant) {
 	t.counts[measure]++
 	t.peaks[i][measure] = max(t.peaks[i][measure], t.counts[measure])
 }
+
+// peak returns the queries of the busiest second.
+func (t *timeline) peak() (most int64) {
+	for _, peaks := range t.peaks {
+		most = max(most, peaks[allQueries])
+	}
+	return most
+}

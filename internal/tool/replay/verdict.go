@@ -2,11 +2,10 @@ package replay
 
 import (
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
-	"github.com/coredns-watertight/watertight/internal/incident"
+	"github.com/coredns-watertight/watertight/internal/detect"
 	"github.com/coredns-watertight/watertight/internal/tool/input"
 	"github.com/coredns-watertight/watertight/internal/tool/terminal"
 )
@@ -30,7 +29,7 @@ type Doubt struct {
 // Finding is what a report opens with.
 type Finding struct {
 	Verdict Verdict `json:"verdict"`
-	// Cures are alternatives: the first spares the real names, and so do the others together.
+	// The first of Cures keeps all protection. The others are for incidents that were no floods.
 	Cures  []Suggestion `json:"cures"`
 	Doubts []Doubt      `json:"doubts"`
 }
@@ -82,6 +81,9 @@ func (p *player) judge(r *Report, files []input.Summary, rateGiven bool) {
 	}
 }
 
+// maxSlowedCures bounds the slowed clients that are named: a ration may reach them all.
+const maxSlowedCures = 5
+
 // cures has the line that keeps all protection first.
 func (r *Report) cures() []Suggestion {
 	cures := []Suggestion{{Line: "known real-names.txt", Why: "a list of them, or their zone file; floods are still blocked"}}
@@ -90,22 +92,18 @@ func (r *Report) cures() []Suggestion {
 			cures = append(cures, Suggestion{Line: line, Why: why})
 		}
 	}
-	peak := 0.0
 	for _, sig := range r.blocked() {
 		switch {
 		case sig.real == 0:
-		case sig.kind() == incident.OnClient:
+		case sig.Client != "":
 			add("allow client "+sig.Client, "it is then never blocked or slowed")
-		case sig.kind() == incident.OnZone && isPlain(sig.Zone):
+		case sig.Zone != "" && isPlain(sig.Zone):
 			add("allow zone "+strings.TrimSuffix(sig.Zone, "."), "it then has no protection")
-		default:
-			peak = max(peak, sig.peak)
+		case sig.Server && sig.Ground != string(detect.Harm):
+			add(fmt.Sprintf("tolerate ambiguous %d", 1000*(r.timeline.peak()/1000+1)), "above the busiest second; it replaces any such line")
 		}
 	}
-	if peak > 0 {
-		add(fmt.Sprintf("tolerate %.0f", 100*math.Ceil(peak/80)), "above the peak, for every zone")
-	}
-	for _, c := range r.SlowedClients {
+	for _, c := range r.SlowedClients[:min(len(r.SlowedClients), maxSlowedCures)] {
 		if c.real > 0 && c.Client != noClient {
 			add("allow client "+c.Client, "it is then never blocked or slowed")
 		}

@@ -62,9 +62,11 @@ func TestTheVerdictComesFirst(t *testing.T) {
 }
 
 func TestTheCuresCure(t *testing.T) {
+	madeUp := slices.Concat(traffic(0, 6, 3000, "r%05d.com.", "NXDOMAIN"), traffic(4, 6, 30, "t%05d.com.", "NOERROR"))
 	for name, log := range map[string]string{
-		"a zone":   harmful("example.org."),
-		"a client": logOf(peace(6), from("192.0.2.7", slices.Concat(traffic(0, 6, 3000, "r%05d.com.", "NXDOMAIN"), traffic(4, 6, 30, "t%05d.com.", "NOERROR")))),
+		"a zone":     harmful("example.org."),
+		"the server": logOf(peace(6), fromSeven(slices.Clone(madeUp))),
+		"a client":   logOf(peace(6), from("192.0.2.7", slices.Clone(madeUp))),
 	} {
 		r := mustRun(t, "", log)
 		if len(r.Cures) != 2 {

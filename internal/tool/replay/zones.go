@@ -8,10 +8,12 @@ import (
 	"github.com/coredns-watertight/watertight/internal/dnsname"
 	"github.com/coredns-watertight/watertight/internal/engine"
 	"github.com/coredns-watertight/watertight/internal/outcome"
+	"github.com/coredns-watertight/watertight/sketch"
 )
 
 const (
 	sampledZones = 64 // at each turn of the window
+	maxLevels    = 6  // labels of a zone that is counted
 	listedZones  = 100
 	maxOutcomes  = 8 * maxRows
 
@@ -51,25 +53,48 @@ func (z *zones) settle(name string, result outcome.Outcome) {
 	}
 }
 
+// ask counts a new name that passes. The engine counts only the useless ones.
+func (z *zones) ask(b *block, name string) {
+	if b.busy == nil {
+		b.busy, _ = sketch.New(sketch.Config{Keys: 4 * sampledZones, Buckets: 128, Secret: repeatable}) // these are valid
+	}
+	zone := dnsname.Toward(name, dnsname.Root)
+	for level := 0; level < maxLevels && len(zone) < len(name); level, zone = level+1, dnsname.Toward(name, zone) {
+		if level > 0 {
+			b.busy.Add(zone, name)
+		}
+	}
+}
+
 func (z *zones) sample(b *block, now engine.Instant) {
+	if b.busy == nil {
+		return
+	}
 	maps.DeleteFunc(z.blocked, func(_ string, until engine.Instant) bool { return until < now })
 	flooded := slices.AppendSeq(slices.Collect(maps.Keys(z.blocked)), maps.Keys(b.live))
-	for _, s := range b.surges {
-		flooded = append(flooded, s.Zone)
-	}
-	for _, load := range b.Heaviest(sampledZones) {
-		if slices.ContainsFunc(flooded, func(zone string) bool { return related(zone, load.Zone) }) {
+	for _, busy := range b.busy.Top(sampledZones) {
+		if engine.IsPublic(busy.Key) || slices.ContainsFunc(flooded, func(zone string) bool { return related(zone, busy.Key) }) {
 			continue
 		}
-		zone := z.seen[load.Zone]
+		zone := z.seen[busy.Key]
 		if zone == nil {
-			zone = &Zone{Zone: load.Zone}
-			z.seen[load.Zone] = zone
+			zone = &Zone{Zone: busy.Key}
+			z.seen[busy.Key] = zone
 		}
-		if load.Names.Estimate > zone.Estimate {
-			zone.Names = namesOf(load.Names)
+		if busy.Weight > zone.Estimate {
+			zone.Names = namesOf(busy.Weight, busy.Low, busy.High)
 		}
-		zone.Nearness = max(zone.Nearness, hundredths(min(1, load.Nearness)))
+	}
+	for _, load := range b.Heaviest(sampledZones) {
+		if b.isGuessing(now, b.Config().Window) { // a guess is no suspicion
+			load.Nearness *= load.Failing.Estimate / max(1, load.Names.Estimate)
+		}
+		if zone := z.seen[load.Zone]; zone != nil && !slices.ContainsFunc(flooded, func(zone string) bool { return related(zone, load.Zone) }) {
+			zone.Nearness = max(zone.Nearness, hundredths(min(1, load.Nearness)))
+		}
+	}
+	if b.turns++; b.turns%2 == 0 { // a window is two turns
+		b.busy.Reset()
 	}
 	if len(z.seen) > 2*maxRows {
 		for _, zone := range z.ranked()[maxRows:] {
@@ -98,14 +123,17 @@ func (z *zones) ranked() []*Zone {
 	})
 }
 
-// list puts the zones into a report. The engine counts a name under each of its
+// settled returns a zone's new names with an outcome, in the whole recording.
+func (z *zones) settled(zone *Zone) float64 { return cmp.Or(z.outcomes[zone.Zone], new(outcomes)).all }
+
+// list puts the zones into a report. A name counts under each of its
 // suffixes, but one line is enough: that of the narrowest which holds most of them.
 func (z *zones) list(r *Report) {
 	ranked := z.ranked()
 	ranked = slices.DeleteFunc(slices.Clone(ranked), func(wide *Zone) bool {
 		return slices.ContainsFunc(ranked, func(narrow *Zone) bool {
 			return narrow != wide && dnsname.Under(narrow.Zone, wide.Zone) &&
-				narrow.Estimate >= 0.8*wide.Estimate && narrow.Nearness >= 0.8*wide.Nearness
+				narrow.Estimate >= 0.8*wide.Estimate && z.settled(narrow) >= 0.8*z.settled(wide) && narrow.Nearness >= 0.8*wide.Nearness
 		})
 	})
 	for _, zone := range ranked {

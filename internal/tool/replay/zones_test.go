@@ -11,7 +11,7 @@ import (
 func TestBusiestZones(t *testing.T) {
 	// The burst is over, and its nearness forgotten by the engine, long before the end.
 	r := mustRun(t, "", logOf(traffic(6, 7, 150, "r%d.near.example.com.", "NXDOMAIN"), traffic(0, 40, 80, "c%d.cdn.example.net.", "NOERROR"),
-		lookups(40, 40, "bl.example.info.", 4), flood(20, 22, "shop.example.org.")))
+		lookups(40, 40, "bl.example.info.", 4), flood(20, 22, "store.example.org.")))
 	var names []string
 	for _, z := range r.Zones {
 		names = append(names, z.Zone)
@@ -52,6 +52,7 @@ func TestZonesAreBounded(t *testing.T) {
 		name := fmt.Sprintf("z%d.example.", i)
 		p.zones.seen[name] = &Zone{Zone: name, Names: Names{Estimate: float64(i)}}
 	}
+	p.zones.ask(p.blocks[0], "www.example.org.")
 	p.zones.sample(p.blocks[0], 1)
 	r := new(Report)
 	if p.zones.list(r); len(p.zones.seen) != maxRows || len(r.Zones) != listedZones || r.LeftOut.Zones == 0 || r.Zones[0].Zone != "z2999.example." {
