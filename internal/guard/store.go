@@ -57,6 +57,9 @@ func (s *store) open(path string) *engine.Learned {
 	} else if saved != nil {
 		log.Infof("Loaded %d known names and %d baselines from %s", saved.Names.Len(), saved.Zones.Len(), path)
 	}
+	if writable {
+		s.report(state.CheckFolder(path))
+	}
 	return saved
 }
 
@@ -85,7 +88,6 @@ func (s *store) takeIn(e *engine.Engine) error {
 	return nil
 }
 
-// save logs when saving begins to fail and when it works again, not each time.
 func (s *store) save(e *engine.Engine) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -100,6 +102,11 @@ func (s *store) save(e *engine.Engine) {
 	if err == nil {
 		s.seen, _ = os.Stat(s.path)
 	}
+	s.report(err)
+}
+
+// report logs when saving begins to fail and when it works again, not each time.
+func (s *store) report(err error) {
 	switch wasFailing := s.failing.Swap(err != nil); {
 	case err != nil && !wasFailing:
 		log.Warningf("Cannot save state to %s, and will keep trying: %v", s.path, err)

@@ -42,6 +42,23 @@ func TestASaveDuringAMoveLosesNothing(t *testing.T) {
 	}
 }
 
+func TestAMissingFolderIsReportedBeforeTheFirstSave(t *testing.T) {
+	folder := filepath.Join(t.TempDir(), "missing")
+	b := &Block{Config: config.Default()}
+	b.Config.State = filepath.Join(folder, "state")
+	in := &Instance{Blocks: []*Block{b}}
+	if err := in.Prepare(); err != nil || !b.SaveFailing() {
+		t.Fatalf("at start-up, the error is %v and failing is %v; want none and true", err, b.SaveFailing())
+	}
+	if err := os.Mkdir(folder, 0o700); err != nil {
+		t.Fatal(err)
+	}
+	in.ShutDown()
+	if _, err := state.Load(b.Config.State); err != nil || b.SaveFailing() {
+		t.Errorf("with the folder made, the error is %v and failing is %v", err, b.SaveFailing())
+	}
+}
+
 func TestAShutdownJustAfterTheFirstQuerySaves(t *testing.T) {
 	b := &Block{Config: config.Default()}
 	b.Config.State = filepath.Join(t.TempDir(), "state")

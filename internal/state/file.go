@@ -63,6 +63,17 @@ func saveOnce(path string, learned *engine.Learned) error {
 	return nil
 }
 
+// CheckFolder returns what would keep Save from writing in the file's folder.
+func CheckFolder(path string) error {
+	path = Resolve(path)
+	temp, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+tempInfix)
+	if err != nil {
+		return fmt.Errorf("the folder %s: %w", filepath.Dir(path), errors.Unwrap(err))
+	}
+	defer os.Remove(temp.Name())
+	return temp.Close()
+}
+
 // Open is Load for a server, which has to start whatever it finds. It returns
 // nil for a missing file. A damaged file is set aside. save is false if a file
 // that could not be used is still there, and problem is worth a warning.
