@@ -62,8 +62,8 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 	if h.Follows || h.escorts.Translator {
 		ctx = letThrough(ctx)
 	}
-	if q.New() {
-		h.NoteNew(&q, h.escorts.Cache)
+	if q.New() && h.escorts.Cache {
+		h.NoteCached(&q)
 	}
 	if !q.NeedsReport() && !q.Blocked() {
 		return h.callNext(ctx, w, r)

@@ -3,7 +3,6 @@ package guard
 import (
 	"context"
 	"errors"
-	"math/rand/v2"
 	"strings"
 	"sync/atomic"
 
@@ -60,19 +59,8 @@ func (b *Block) laneReports() (reports []status.Lane) {
 // NoteBlocked must be told of each query that the handler blocks.
 func (b *Block) NoteBlocked() { b.lanes.Wake() }
 
-// NoteNew must be told of each new name that goes on to a backend.
-func (b *Block) NoteNew(q *engine.Query, behindCache bool) {
-	if b.Config.LaneOff {
-		return
-	}
-	if behindCache {
-		b.cached.Add(q.Name, q.Type)
-	}
-	// A sample is soon enough in a flood, and spares a blocklist's steady failures.
-	if q.Doubted() && rand.N(16) == 0 {
-		b.lanes.Wake()
-	}
-}
+// NoteCached must be told of each new name that goes on to a backend behind cache.
+func (b *Block) NoteCached(q *engine.Query) { b.cached.Add(q.Name, q.Type) }
 
 func (b laneBlock) Refusals() (sum uint64) {
 	for key, row := range b.Counters.All() {
@@ -87,19 +75,11 @@ func (b laneBlock) Refusals() (sum uint64) {
 
 func (b laneBlock) Targets() (targets []lane.Target) {
 	for _, s := range b.Engine.Signatures() {
-		if s.Area != engine.Cluster {
+		switch {
+		case s.IsServer():
+			targets = append(targets, lane.Target{Zone: dnsname.Root, Refused: s.Refused})
+		case s.Area != engine.Cluster:
 			targets = append(targets, lane.Target{Zone: s.Zone, Client: s.Client, Refused: s.Refused})
-		}
-	}
-	if len(targets) > 0 {
-		return targets
-	}
-	// A heavy flood overflows the server before enough of its names have failed to
-	// block it. Steering refuses nothing, so it need not wait for that.
-	const zones, nearness = 32, 0.25
-	for _, load := range b.Engine.Heaviest(zones) {
-		if load.Nearness >= nearness {
-			targets = append(targets, lane.Target{Zone: load.Zone})
 		}
 	}
 	return targets

@@ -11,13 +11,13 @@ import (
 type Block interface {
 	// Refusals is how many queries have been blocked on this address, in the lane or not.
 	Refusals() uint64
-	// Targets lists the live signatures or, with none, the zones that are about to get one.
+	// Targets lists the live signatures.
 	Targets() []Target
 	// NewJudge returns a judge that one goroutine will use.
 	NewJudge() Judge
 }
 
-// Target is what a signature covers: a zone, or else a client.
+// Target is what a signature covers: a zone, or else a client. The server's covers the root.
 type Target struct {
 	Zone    string // in presentation form
 	Client  netip.Prefix

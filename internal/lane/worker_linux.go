@@ -14,23 +14,18 @@ const (
 	nap = time.Millisecond
 	// packetCharge is about what a small packet takes of a socket's queue.
 	packetCharge = 1024
-
-	// Until the flood is blocked, relaying it as fast as it is read would swamp the
-	// backend that all zones share. With a crowd there, a worker relays a step a nap.
-	crowd, crowdedStep = 64, 4
 )
 
 // worker reads a lane's socket.
 type worker struct {
 	*opening
-	batch      *batch
-	host       *host
-	judges     map[*route]Judge
-	ledger     ledger
-	query      Query
-	applicant  applicant
-	folded     dnsname.Buffer
-	hasBlocked bool
+	batch     *batch
+	host      *host
+	judges    map[*route]Judge
+	ledger    ledger
+	query     Query
+	applicant applicant
+	folded    dnsname.Buffer
 	// Not yet added to the lane's counts.
 	answered, unanswered, relayed int
 }
@@ -90,9 +85,7 @@ func (w *worker) serve(packets int, behind bool) {
 				continue
 			}
 		}
-		if w.relayed++; escort != nil && !w.hasBlocked && w.relayed%crowdedStep == 0 && w.lane.serving.Load() > crowd {
-			time.Sleep(nap)
-		}
+		w.relayed++
 		w.lane.relay.queue <- &parcel{peer: w.batch.peer(i), packet: bytes.Clone(w.batch.packet(i)), escort: escort}
 	}
 	unsent := w.batch.flush()
@@ -132,7 +125,7 @@ func (w *worker) judge(i int, behind bool) (blocked bool, escort Escort) {
 	if reply == nil {
 		return false, verdict.Escort
 	}
-	if w.hasBlocked = true; behind {
+	if behind {
 		reply = Silence
 	}
 	if r.counted {

@@ -27,21 +27,22 @@ import (
 type heavyRow struct {
 	name               string
 	perSecond, clients int
-	aim                func(*scenario.World) string // a name, of which the sender draws each _ anew
+	aim                func(*scenario.World) []string // names, in which the sender draws each _ anew
 	other, popular     float64
 	reloads            bool
 }
 
 const drawn = "____________"
 
-func atVictim(w *scenario.World) string { return drawn + "." + w.Victim }
+func atVictim(w *scenario.World) []string { return []string{drawn + "." + w.Victim} }
 
 var heavyRows = []heavyRow{
 	{name: "60000", perSecond: 60_000, clients: 64, aim: atVictim, other: 99.5, popular: 99.5},
 	{name: "150000", perSecond: 150_000, clients: 64, aim: atVictim, other: 99, popular: 97},
-	{name: "domains", perSecond: 60_000, clients: 2000, aim: func(*scenario.World) string { return drawn + ".example." }, other: 97, popular: 97},
-	// These two are held only to heavyMemory. The first is an overload that is not blocked.
-	{name: "cached", perSecond: 120_000, clients: 64, aim: func(w *scenario.World) string { return "www." + w.Others[0] }},
+	{name: "domains", perSecond: 60_000, clients: 2000, aim: func(*scenario.World) []string { return []string{drawn + ".example."} }, other: 97, popular: 97},
+	// These are held only to heavyMemory. Their cached names are an overload that is not blocked.
+	{name: "cached", perSecond: 120_000, clients: 64, aim: func(w *scenario.World) []string { return []string{"www." + w.Others[0]} }},
+	{name: "mixed", perSecond: 120_000, clients: 64, aim: func(w *scenario.World) []string { return append(atVictim(w), "www."+w.Victim, "api."+w.Victim) }},
 	{name: "reloads", perSecond: 60_000, clients: 64, aim: atVictim, reloads: true},
 }
 
@@ -135,7 +136,7 @@ func chooseHeavyRows(list string) (rows []heavyRow, err error) {
 	for name := range strings.SplitSeq(list, ",") {
 		i := slices.IndexFunc(heavyRows, func(row heavyRow) bool { return row.name == name })
 		if i < 0 {
-			return nil, fmt.Errorf("no heavy row is called %q; there are 60000, 150000, domains, cached and reloads", name)
+			return nil, fmt.Errorf("no heavy row is called %q; there are 60000, 150000, domains, cached, mixed and reloads", name)
 		}
 		rows = append(rows, heavyRows[i])
 	}

@@ -64,13 +64,12 @@ func (s *sender) close() {
 // replies is how many have reached the clients, but for the first few of each.
 func (s *sender) replies() int { return socketDrops(s.home) }
 
-// flood sends until ctx ends. It draws the underscores that the name begins with anew for each query.
-func (s *sender) flood(ctx context.Context, name string, perSecond int) error {
+// flood sends until ctx ends. It draws the underscores that a name begins with anew for each query.
+func (s *sender) flood(ctx context.Context, names []string, perSecond int) error {
 	const alphabet, labelAt = "abcdefghijklmnopqrstuvwxyz0123456789", 13
-	label := len(name) - len(strings.TrimLeft(name, "_"))
 	batch := make([]ipv4.Message, heavyBatch)
 	for i := range batch {
-		packet, err := new(dns.Msg).SetQuestion(name, dns.TypeA).Pack()
+		packet, err := new(dns.Msg).SetQuestion(names[i%len(names)], dns.TypeA).Pack()
 		if err != nil {
 			return err
 		}
@@ -84,8 +83,8 @@ func (s *sender) flood(ctx context.Context, name string, perSecond int) error {
 		} else if -early > heavyLag {
 			due = time.Now().Add(-heavyLag)
 		}
-		for _, m := range batch {
-			for i := range label {
+		for at, m := range batch {
+			for i := range strings.Count(names[at%len(names)], "_") {
 				m.Buffers[0][labelAt+i] = alphabet[random.IntN(len(alphabet))]
 			}
 		}
