@@ -33,10 +33,10 @@ func (e *Escorts) Post(server *dnsserver.Config) {
 				if e.Cache, e.shielded = true, next.Name() != config.Directive; e.shielded {
 					h = build(shield{next})
 				}
-				return catcher{h}
+				return &catcher{h}
 			case "autopath":
 				e.autopath = true
-				return catcher{h}
+				return &catcher{h}
 			case "dns64":
 				e.Translator = true
 				return translatorEscort{h, dns.TypeAAAA}
@@ -81,7 +81,7 @@ func (*unwritten) Error() string { return "blocked by watertight" }
 type catcher struct{ plugin.Handler }
 
 // ServeDNS implements plugin.Handler.
-func (c catcher) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg) (int, error) {
+func (c *catcher) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg) (int, error) {
 	rcode, err := c.Handler.ServeDNS(ctx, w, r)
 	m, ours := err.(*unwritten) //nolint:errorlint // plugins hand errors on as they are
 	if !ours {

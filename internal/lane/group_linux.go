@@ -34,6 +34,20 @@ var systemFault = sync.OnceValue(func() error {
 	return nil
 })
 
+// growFileTable makes room for the sockets that forward opens at a flood's start. The kernel stalls each
+// thread that opens one while it doubles the table, which delays the signature by about a third.
+var growFileTable = sync.OnceFunc(func() {
+	const files = 4096
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return
+	}
+	defer unix.Close(fd)
+	if last, err := unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, files-1); err == nil { // else the limit is lower
+		unix.Close(last)
+	}
+})
+
 const socketTable = "/proc/net/udp"
 
 // claim makes this the one lane on an address, since a group has one program.

@@ -6,6 +6,8 @@ import "errors"
 
 func systemFault() error { return errors.New("it needs Linux") }
 
+func growFileTable() {}
+
 type opening struct{}
 
 func open(*lane, *host, []Target) (*opening, error) { return nil, errors.ErrUnsupported }

@@ -79,6 +79,9 @@ func (s *Set) replace(hosts map[netip.AddrPort]*host, fault error) {
 	old := s.lanes
 	s.lanes, s.fault = make(map[netip.AddrPort]*lane), fault
 	for address, h := range hosts {
+		if len(h.blocks) > 0 {
+			growFileTable()
+		}
 		l, kept := old[address]
 		if !kept {
 			l = &lane{plugin: s.Plugin, pace: s.Pace, log: s.Log, parked: &s.parked, wake: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{})}
