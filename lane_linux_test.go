@@ -228,6 +228,50 @@ func TestTheLaneSteersAFloodingClient(t *testing.T) {
 	}
 }
 
+func TestTheLaneServesTheServersSignature(t *testing.T) {
+	eager(t)
+	addr := must(coretest.FreeAddr())(t).String()
+	s := startSite(t, uncached("status "+addr))
+	s.rcode(realName)
+	client := 0
+	spread := func() {
+		client++
+		from := &net.UDPAddr{IP: net.IPv4(127, 1, byte(client>>8), byte(client))}
+		_, _, err := (&dns.Client{Timeout: time.Minute, Dialer: &net.Dialer{LocalAddr: from}}).Exchange(question(randomName("com.")), s.Addr.String())
+		must(0, err)(t)
+	}
+	eventually(t, "the lane has refused a query", func() bool {
+		for range 200 {
+			spread()
+		}
+		return s.total("lane_packets_total", `"answered"`) > 0
+	})
+	if l := blockStatus(t, addr).Lanes[0]; fmt.Sprint(l.Steered) != "[.]" || s.total("queries_total", `"blocked"`, `reason="server"`) < int(l.Answered) {
+		t.Errorf("%+v, with %q", l, scrape(t, "queries_total"))
+	}
+	for _, network := range []string{"udp", "tcp"} {
+		if reply := s.exchange(network, question(realName)); len(reply.Answer) != 1 {
+			t.Errorf("%s: %v", network, reply)
+		}
+	}
+}
+
+func TestNoLaneOpensWithoutASignature(t *testing.T) {
+	eager(t)
+	s := startSite(t, coretest.Corefile("watertight {\ntolerate 1000000\n}", "forward . {upstream}"))
+	conn := must(dns.Dial("udp", s.Addr.String()))(t)
+	defer conn.Close()
+	eventually(t, "an overload of failing names has been judged", func() bool {
+		for range 2000 {
+			_ = conn.WriteMsg(question(floodName()))
+		}
+		return s.total("queries_total") > 4000
+	})
+	if s.total("lane_openings_total") > 0 {
+		t.Errorf("%q", scrape(t, "lane_"))
+	}
+}
+
 func blockStatus(t *testing.T, addr string) status.BlockReport {
 	response, err := http.Get("http://" + addr + status.ReportPath)
 	if err != nil {
