@@ -80,7 +80,7 @@ func (s *Set) replace(hosts map[netip.AddrPort]*host, fault error) {
 	s.lanes, s.fault = make(map[netip.AddrPort]*lane), fault
 	for address, h := range hosts {
 		if len(h.blocks) > 0 {
-			growFileTable()
+			go growFileTable()
 		}
 		l, kept := old[address]
 		if !kept {
