@@ -95,7 +95,7 @@ var Mixed = []Row{
 	{"bystander", "`random`, with `uribl` running all the while; its lookups need 100%", Plan{Beside: uribl, Within: soon, Steady: 99.5}.Scenario},
 	{"dual", "`random`, while an ordinary client asks 5/s of the victim's new IPv4-only names, AAAA first; its lookups need 95%",
 		Plan{Within: soon, Steady: 99.5, Adjust: addDualStack}.Scenario},
-	{"order", "`random`, and one new client asks for 100 of the victim's real names at once, whose answers take 50 ms; they need 100%",
+	{"order", "`random`, and one new client asks for 100 of the victim's real names such as `shop-eu-12` at once, whose answers take 50 ms; they need 100%",
 		Plan{Within: soon, Steady: 99, Adjust: addOrder}.Scenario},
 	{"ispflood", "`random` beside `isp`, whose real names need 100%", besideISP(Plan{Within: soon, Steady: 99.5}, 100)},
 }
