@@ -48,7 +48,7 @@ func (r *Records) News(topic Topic, from uint64, at time.Duration) iter.Seq[Item
 			switch topic {
 			case LookBalances, OtherBalances:
 				balance := balanceOf(value, at)
-				detail, worthTelling = uint64((balance+maxDebt)*fadeSeconds), balance != 0
+				detail, worthTelling = uint64((balance+maxDebt)*fadeSeconds), balance < 0 || balance >= 1
 			case Refusals:
 				detail, worthTelling = value%maxTries, at-tryTime(value) < briefMemory
 			}
@@ -67,11 +67,10 @@ func (r *Records) Hear(topic Topic, item Item, at time.Duration) {
 	case Routines:
 		keep(r.routine, hash, seconds(at+routineLife), at)
 	case LookBalances, OtherBalances:
-		// Credit outweighs debt, since it shows that the cohort's names resolve. Each
-		// replica may spend what it hears of, so that is less than one can earn itself.
+		// Credit shows that the cohort's names resolve, so it clears a debt. Only the replica that earned it may spend it.
 		cohort := Cohort(topic - LookBalances)
-		own, heard := r.balance(cohort, ID{now: hash}, at), min(float64(detail)/fadeSeconds-maxDebt, credit)
-		if heard > max(own, 0) || heard < own && own <= 0 {
+		own, heard := r.balance(cohort, ID{now: hash}, at), min(float64(detail)/fadeSeconds-maxDebt, 0)
+		if own <= 0 && (heard == 0 || heard < own) {
 			r.setBalance(cohort, hash, heard, false, at)
 		}
 	case Refusals:

@@ -119,7 +119,7 @@ func TestRedisHoldsClientsOnlyAsKeyedHashes(t *testing.T) {
 	r.wait(2 * time.Second)
 	for _, client := range clients {
 		r.ask(r.replicas[0], r.randomName(victim), client, r.host())
-		r.spread(400, 6, func(rep *replica) bool { return r.ask(rep, r.randomName("com."), client, absent) })
+		r.spread(4000, 6, func(rep *replica) bool { return r.ask(rep, r.randomName("com."), client, absent) })
 	}
 	if got := r.blocked(); len(got) != len(clients) {
 		t.Fatalf("blocked %v, want both clients", got)

@@ -32,7 +32,7 @@ func TestReplicasHaveOneTolerance(t *testing.T) {
 }
 
 func TestANameThatAllSawCountsOnce(t *testing.T) {
-	r := newRig(t, 8)
+	r := settled(t, 8)
 	askAll := func(*replica) bool {
 		name := r.randomName(victim)
 		for _, rep := range r.replicas {
@@ -47,7 +47,7 @@ func TestANameThatAllSawCountsOnce(t *testing.T) {
 }
 
 func TestAWildcardIsSummedAndACDNIsNot(t *testing.T) {
-	for _, c := range []struct{ replicas, rate, seconds int }{{4, 400, 8}, {64, 320, 14}} {
+	for _, c := range []struct{ replicas, rate, seconds int }{{4, 2000, 9}, {64, 2000, 12}} {
 		t.Run(fmt.Sprint(c.replicas), func(t *testing.T) {
 			r := settled(t, c.replicas)
 			flood := func(rep *replica) bool {
@@ -74,11 +74,11 @@ func TestWithNoToleranceAWildcardIsNoFlood(t *testing.T) {
 func TestAClientIsSummed(t *testing.T) {
 	r := settled(t, 8)
 	madeUp := func(rep *replica) bool { return r.ask(rep, r.randomName("com."), someone, absent) }
-	r.spread(170, 15, madeUp)
-	r.expectBlocked("at 170 a second")
-	r.spread(thinRate, 5, madeUp)
+	r.spread(900, 15, madeUp)
+	r.expectBlocked("at 900 a second")
+	r.spread(3000, 5, madeUp)
 	r.expectBlocked("over the tolerance", someone.String())
-	if passed := r.spread(thinRate, 5, madeUp); passed > thinRate*5/50 {
+	if passed := r.spread(3000, 5, madeUp); passed > 50 {
 		t.Errorf("%d passed in 5 s", passed)
 	}
 	if passed := r.spread(20, 2, func(rep *replica) bool { return r.ask(rep, r.randomName("com."), r.randomClient(), absent) }); passed != 40 {
@@ -103,7 +103,7 @@ func TestPeacetimeIsTheFleets(t *testing.T) {
 			peacetime := func(s *setup) { s.Peacetime = 15 * time.Second }
 			r := newRig(t, 4, peacetime)
 			usual := func(seconds int) {
-				r.spread(800, seconds, func(rep *replica) bool { return r.ask(rep, r.randomName(zone), someone, absent) })
+				r.spread(2000, seconds, func(rep *replica) bool { return r.ask(rep, r.randomName(zone), someone, absent) })
 				r.expectBlocked("with the usual lookups")
 			}
 			usual(20)
