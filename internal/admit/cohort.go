@@ -65,6 +65,10 @@ var (
 	RepeatedFailure = Worth{0, -1}
 )
 
+// StockFailure is the stock answer of a wildcard that is blocked. Such answers have
+// put the look in credit on every replica, so each pays them back for all.
+func (r *Records) StockFailure() Worth { return Worth{-float64(r.Replicas()), -1} }
+
 // InCredit reports whether hits have paid for a look's next failure.
 func (r *Records) InCredit(look Looks, at time.Duration) bool {
 	return r.balance(Look, look.id, at) >= 1

@@ -116,7 +116,7 @@ func (e *Engine) worthOfAnswer(q *Query, p *path, name string, result outcome.Re
 		case usual:
 			worth = admit.Neither
 		default:
-			return admit.Failure, false
+			return e.records.StockFailure(), false
 		}
 	}
 	if exists = result.Outcome == outcome.Resolved; !exists || q.odd {

@@ -313,3 +313,26 @@ func TestRetuneKeepsOnlyTheSameFleet(t *testing.T) {
 		t.Error("the link was kept for another sketch")
 	}
 }
+
+func TestNamesInConstantUseRefillAnEmptyRedis(t *testing.T) {
+	r := newRig(t, 3)
+	names := make([]string, 3000)
+	for i := range names {
+		names[i] = fmt.Sprintf("www.site%d.example.", i)
+	}
+	// Each is asked twice a minute, as behind a cache of 30 s.
+	use := func(seconds int) {
+		for i := range 100 * seconds {
+			r.ask(r.replicas[i%3], names[i%len(names)], someone, r.host())
+			r.wait(10 * time.Millisecond)
+		}
+	}
+	use(40)
+	r.restart()
+	use(55)
+	newcomer := r.add()
+	r.wait(3 * time.Second)
+	if unknown := slices.DeleteFunc(names, func(name string) bool { return newcomer.knows(name) }); len(unknown) > 0 {
+		t.Errorf("a new replica does not know %d names, such as %s", len(unknown), unknown[0])
+	}
+}

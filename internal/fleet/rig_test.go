@@ -289,6 +289,11 @@ const thinRate = 480
 
 func thinFlood(w *scenario.World, rate float64, source scenario.Source) *scenario.Scenario {
 	s := w.Attack(w.Flood(during, scenario.Steady(rate), source), during)
-	s.Targets.Stopped = 80
+	s.Targets.Stopped = 80 - savedUp(rate, during)
 	return s
+}
+
+// savedUp is the percent of a flood that the victim's real names have paid for in peace, on each of eight replicas.
+func savedUp(rate float64, span scenario.Span) float64 {
+	return 100 * 8 * 256 / (rate * (span.To - span.From).Seconds())
 }

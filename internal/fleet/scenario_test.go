@@ -37,7 +37,7 @@ func TestThinFlood(t *testing.T) {
 				}
 				s := thinFlood(w, c.rate, w.RandomNames(zone))
 				if c.changes != nil { // it needs about 4 of its 40 s to reach the threshold
-					s.Targets.Stopped, s.Targets.Steady = 0, s.Targets.Stopped
+					s.Targets.Stopped, s.Targets.Steady = 0, 80
 				}
 				r := newRig(t, 8, c.changes...)
 				r.wait(s.Idle + c.idle)
@@ -97,7 +97,7 @@ func TestASpreadFloodIsCountedTogether(t *testing.T) {
 }
 
 // These rows are played by default. They differ most from what one server sees.
-var usualRows = []string{"random", "nat", "retrying", "wildcard", "many", "thin", "rollout", "dnsbl-cold"}
+var usualRows = []string{"random", "nat", "retrying", "wildcard", "zonehop", "thin", "rollout", "dnsbl-cold"}
 
 // Only the onset has a target of its own: replicas hear of each other once a second.
 func TestRowsKeepTheirTargets(t *testing.T) {
@@ -130,7 +130,7 @@ func TestRowsKeepTheirTargets(t *testing.T) {
 // Each replica blocks this one by itself, and the shared budgets must do no harm.
 func TestHeavyFloodWithNoTolerance(t *testing.T) {
 	s := scenario.Plan{Steady: 99.8}.Scenario(scenario.NewWorld(1))
-	s.Targets.Stopped, s.Targets.Within = 96, 2*time.Second // each lets a threshold's worth pass first
+	s.Targets.Stopped, s.Targets.Within = 96-savedUp(2000, s.Floods[0]), 2*time.Second // each lets a threshold's worth pass first
 	result := newRig(t, 8, intolerant).play(s)
 	t.Log(result)
 	for _, miss := range result.Misses() {
