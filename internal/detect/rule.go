@@ -69,6 +69,7 @@ const (
 	Failing Cause = "failing" // new names that fail
 	Surge   Cause = "surge"   // new names in bulk that are answered
 	Fleet   Cause = "fleet"   // mostly what other replicas saw
+	Ordered Cause = "order"   // nothing but an operator's word
 )
 
 // Ground is why a key is blocked.
@@ -79,6 +80,7 @@ const (
 	Volume   Ground = "volume" // a zone or a client is over the tolerance
 	Together Ground = "group"  // the server is, and no zone or client causes most of that
 	Harm     Ground = "harm"   // known names are lost to an overload
+	Order    Ground = "order"  // an operator has said so
 )
 
 // Culprit takes the trouble of each key on a path, narrowest first, and returns

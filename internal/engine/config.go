@@ -37,6 +37,9 @@ type Config struct {
 	Search         []string
 	ClusterDomains []string
 
+	// PodOf, if it is set, is called for a sample of useless names, and must not wait.
+	PodOf func(netip.Addr) Pod
+
 	// These are called from Tick, if they are set.
 	OnSignature func(Event)
 	OnRation    func(on Subject, perSecond float64)

@@ -34,6 +34,7 @@ type culprits struct {
 	naming  lockfree.Bucket
 	clients *sketch.SpaceSaving[netip.Addr]
 	zones   *sketch.SpaceSaving[string] // of a client or the server
+	pods    map[netip.Addr]Pod
 	sampled uint64
 	names   []string
 }
@@ -42,6 +43,7 @@ type culprits struct {
 type ClientShare struct {
 	Client netip.Addr
 	Share  float64
+	Pod    Pod // as it was at the time
 }
 
 // ZoneShare is the same for a registered domain, or for the suffix under which domains are made up.
@@ -67,6 +69,7 @@ func (e *Engine) noteCulprit(k *key, q *Query, p *path, name string, at time.Dur
 	defer c.mu.Unlock()
 	c.sampled++
 	c.clients.Add(q.Client.Unmap(), 1)
+	c.notePod(q.settings.PodOf, q.Client.Unmap())
 	if k.sort != zoneKey {
 		c.zones.Add(strings.Clone(cmp.Or(e.domainOf(q, p, name), dnsname.Parent(name))), 1)
 	}
@@ -84,7 +87,7 @@ func (c *culprits) describe(s *Suspect) {
 	s.Samples = slices.Clone(c.names)
 	for _, top := range certainTop(c.clients) {
 		if top.Key.IsValid() {
-			s.Clients = append(s.Clients, ClientShare{top.Key, float64(top.Count) / float64(c.sampled)})
+			s.Clients = append(s.Clients, ClientShare{top.Key, float64(top.Count) / float64(c.sampled), c.pods[top.Key]})
 		}
 	}
 	for _, top := range certainTop(c.zones) {

@@ -39,8 +39,14 @@ func (e *Engine) decide(q *Query, name string, now func() Instant) {
 		return
 	}
 	client := e.records.Client(q.Client)
+	orders := e.orders.Load()
+	allowed := orders != nil && orders.allows(name, q.Client)
 	if e.isKnown(q, name) {
 		e.passKnown(q, name, client, now)
+		return
+	}
+	if allowed { // it counts against no key, but is learned if it resolves
+		q.Reason, q.teaches = Ordered, true
 		return
 	}
 	v := verdict{name: e.idOf(q, name), client: client}
@@ -107,7 +113,7 @@ type verdict struct {
 	path
 	name, client admit.ID
 	look         admit.Looks
-	over         [maxKeys]*signature // those on its path, narrowest first
+	over         [maxKeys + 1]*signature // those on its path, narrowest first, and an ordered network's
 	signatures   int
 	cohorts      admit.Cohorts // that the narrowest goes by
 	thinnedBy    *signature
@@ -151,6 +157,7 @@ func (e *Engine) cover(q *Query, v *verdict, name string) {
 			for _, network := range networksOf(q.Client, new([2]netip.Prefix)) {
 				add(e.keys.find(e.hashOf(network)))
 			}
+			add(e.blockedNetwork(q.Client))
 		}
 		add(e.server)
 	}
@@ -248,6 +255,7 @@ func (e *Engine) countRationed(q *Query, v *verdict, name string) {
 func (e *Engine) countRefused(q *Query, v *verdict, name string) {
 	k := q.sig.key
 	q.sig.refused.Inc()
+	e.noteRefusal(q)
 	if q.Reason != Slowed && !q.try.Repeat {
 		q.sig.useless.Inc()
 	}

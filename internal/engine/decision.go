@@ -48,6 +48,7 @@ const (
 	Allowed                 // the operator allows it
 	Known                   // the name has resolved before
 	Routine                 // the name does not resolve, but is asked for in peace too
+	Ordered                 // an allow order covers it
 	Failsafe                // the engine is not fit to judge
 	Uncovered               // a new name that no signature covers
 	Labelled                // a common label directly under a signature
@@ -65,7 +66,7 @@ const (
 
 func (r Reason) String() string {
 	return [Reasons]string{
-		"outside", "allowed", "known", "routine", "failsafe", "no_signature", "label", "admitted", "cluster",
+		"outside", "allowed", "known", "routine", "order", "failsafe", "no_signature", "label", "admitted", "cluster",
 		"flood", "search", "client", "share", "server",
 	}[r]
 }
@@ -114,6 +115,14 @@ func (d *Decision) Signature() string {
 		return ""
 	}
 	return dnsname.Printable(d.sig.key.name)
+}
+
+// BlockedZone returns the zone whose signature covers a new name, or "".
+func (d *Decision) BlockedZone() string {
+	if d.sig == nil || d.sig.key.sort != zoneKey {
+		return ""
+	}
+	return d.sig.key.name
 }
 
 // Zone returns the configured zone that holds the name, or "".

@@ -39,12 +39,15 @@ type Engine struct {
 	public     publicZones
 	flights    flights
 	quotas     quotas
+	orders     atomic.Pointer[orders]
+	refusals   atomic.Pointer[refusals]
 
 	sampledKeys atomic.Int32 // that have culprits
 
 	ticking  sync.Mutex
 	schedule schedule
 	flows    detect.Flows
+	retired  OrderTotals
 }
 
 // New returns an engine that has learned nothing, with a random secret.

@@ -6,6 +6,7 @@ import (
 	"github.com/coredns-watertight/watertight/internal/admit"
 	"github.com/coredns-watertight/watertight/internal/detect"
 	"github.com/coredns-watertight/watertight/internal/dnsname"
+	"github.com/coredns-watertight/watertight/internal/order"
 )
 
 // Explanation is what would happen to a query.
@@ -20,6 +21,9 @@ type Explanation struct {
 	Loan admit.Loan
 	// Suspects are the narrowest zone of the name and the client, where those are suspects and not blocked.
 	Suspects []Suspect
+	// Orders are those that the query would meet.
+	Orders      []order.Target
+	LastRefusal Refusal
 }
 
 // Explain is Ask without effects: it counts nothing and spends no credit. The
@@ -33,9 +37,13 @@ func (e *Engine) Explain(question Question, now Instant) Explanation {
 	}
 	v := verdict{name: e.idOf(&q, name), client: e.records.Client(q.Client)}
 	q.trace(&v.path, name)
+	orders, allowed := e.ordersOn(name, q.Client)
 	var sound bool
 	switch q.asked, sound = e.clock.at(now); {
 	case !protected || e.isKnown(&q, name):
+		e.cover(&q, &v, name)
+	case allowed:
+		q.Reason = Ordered
 		e.cover(&q, &v, name)
 	case !sound:
 		q.Reason = Failsafe
@@ -43,7 +51,7 @@ func (e *Engine) Explain(question Question, now Instant) Explanation {
 		e.judge(&q, &v, name)
 	}
 
-	x := Explanation{Query: q, Reason: q.Reason, Area: q.area, Loan: q.loan}
+	x := Explanation{Query: q, Reason: q.Reason, Area: q.area, Loan: q.loan, Orders: orders, LastRefusal: e.lastRefusal(q.hash)}
 	if q.sig != nil {
 		e.signatures.mu.Lock()
 		x.Signature = e.describe(q.settings, q.sig)

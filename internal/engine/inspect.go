@@ -11,6 +11,7 @@ import (
 	"github.com/coredns-watertight/watertight/internal/dnsname"
 	"github.com/coredns-watertight/watertight/internal/incident"
 	"github.com/coredns-watertight/watertight/internal/tally"
+	"github.com/coredns-watertight/watertight/sketch"
 	"github.com/coredns-watertight/watertight/whitelist"
 )
 
@@ -78,12 +79,12 @@ type Suspect struct {
 // Signature describes a key that is being blocked, or was.
 type Signature struct {
 	Suspect
-	Ground     detect.Ground
-	Start, End time.Time // End is zero while it is live
-	Refused    uint64
-	PeakRate   float64 // of refusals, a second
-	Ration     float64 // the new names a second that it is held to, or 0
-	Real       incident.RealNames
+	Ground         detect.Ground
+	Start, End     time.Time // End is zero while it is live
+	Refused        uint64
+	Rate, PeakRate float64 // of refusals, a second
+	Ration         float64 // the new names a second that it is held to, or 0
+	Real           incident.RealNames
 }
 
 // Key returns "" for the zero Signature.
@@ -98,7 +99,7 @@ func (s Signature) Key() string {
 func (e *Engine) describe(s *settings, sig *signature) Signature {
 	d := Signature{
 		Suspect: Suspect{Subject: s.subject(sig.key), Cause: sig.cause, Names: sig.latest, Baseline: sig.baseline},
-		Ground:  sig.ground, Start: e.clock.time(sig.started), Refused: sig.refused.Sum(), PeakRate: sig.peakRate, Real: sig.cost.describe(s.Observe),
+		Ground:  sig.ground, Start: e.clock.time(sig.started), Refused: sig.refused.Sum(), Rate: sig.rate, PeakRate: sig.peakRate, Real: sig.cost.describe(s.Observe),
 	}
 	if ration := sig.ration.Load(); ration != nil {
 		d.Ration = ration.Limit()
@@ -114,7 +115,7 @@ func (s Signature) Record() incident.Record {
 		PeakRate: s.PeakRate, Refused: s.Refused, Real: s.Real, Samples: s.Samples,
 	}
 	for _, c := range s.Clients {
-		r.Clients = append(r.Clients, incident.Client{Address: c.Client, Share: c.Share})
+		r.Clients = append(r.Clients, incident.Client{Address: c.Client, Share: c.Share, Namespace: c.Pod.Namespace, Pod: c.Pod.Name})
 	}
 	for _, z := range s.Zones {
 		r.Zones = append(r.Zones, incident.Zone(z))
@@ -132,6 +133,17 @@ func (e *Engine) Signatures() []Signature {
 	}
 	slices.SortStableFunc(live, func(a, b Signature) int { return cmp.Compare(b.Names.Estimate, a.Names.Estimate) })
 	return live
+}
+
+// MinimaOf returns a live signature's distinct names in the window, in the form that merges with other replicas'.
+func (e *Engine) MinimaOf(of Subject) sketch.Minima {
+	if of.Client.IsValid() {
+		return e.settings.Load().sampleOf(clientKey).Minima(e.hashOf(of.Client))
+	}
+	if of.IsServer() {
+		return e.settings.Load().sampleOf(serverKey).Minima(e.server.hash)
+	}
+	return e.settings.Load().sampleOf(zoneKey).Minima(e.secret.Hash(of.Zone))
 }
 
 // Recent returns the last 64 signatures that ended, latest first.

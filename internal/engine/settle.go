@@ -59,7 +59,7 @@ func (e *Engine) settle(q *Query, name string, result outcome.Result, at time.Du
 	}
 	exists := resolved
 	switch {
-	case q.Reason == Routine:
+	case q.Reason == Routine || q.Reason == Ordered:
 	case q.Blocked():
 		exists = resolved && (!q.sig.isWildcard() || !e.isStock(q, &p, name, result, at))
 		if q.settings.Observe && result.Outcome != outcome.Unknown {

@@ -32,6 +32,7 @@ type signature struct {
 	until    moment
 	filler   atomic.Uint32 // the detect.Kind of the flood's names
 	ration   atomic.Pointer[admit.Ration]
+	ordered  atomic.Pointer[command]
 	gate     admit.Gate
 	cost     cost
 	refused  lockfree.Counter
@@ -72,7 +73,7 @@ type Event struct {
 
 // block returns a key's signature, which it starts if there is none. The result is nil if the key may not have one.
 func (e *Engine) block(s *settings, k *key, ground detect.Ground, filler detect.Kind, at time.Duration) *signature {
-	if e.peacetime.Load() || !s.mayBlock(k) {
+	if e.peacetime.Load() && ground != detect.Order || !s.mayBlock(k) {
 		return nil
 	}
 	list := &e.signatures
@@ -84,14 +85,16 @@ func (e *Engine) block(s *settings, k *key, ground detect.Ground, filler detect.
 	case k == e.server:
 	case e.keys.find(k.hash) != k:
 		return nil
-	case len(list.live) >= MaxSignatures:
+	case len(list.live) >= MaxSignatures && ground != detect.Order:
 		list.crowded++
 		return nil
 	}
 
 	meter := k.meterAt(s, at)
 	sig := &signature{key: k, ground: ground, cause: meter.Cause(), baseline: meter.Baseline, started: at, latest: s.namesOf(k, &meter)}
-	sig.peak = sig.latest
+	if sig.peak = sig.latest; ground == detect.Order {
+		sig.cause = detect.Ordered
+	}
 	sig.until.Store(at + s.Hold)
 	sig.filler.Store(uint32(filler))
 	k.signature.Store(sig)

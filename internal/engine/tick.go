@@ -39,6 +39,7 @@ func (e *Engine) Tick(now Instant) {
 
 func (e *Engine) work(s *settings, elapsed, at time.Duration) {
 	e.judgeFlights(s, elapsed, at)
+	e.enforce(s, at)
 	e.review(s, elapsed, at)
 	e.sweep(s, at)
 	// Peacetime ends with a turn, so that all that it saw is taken as normal.

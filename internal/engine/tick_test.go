@@ -28,7 +28,7 @@ func TestASignatureOutlivesItsFloodByHold(t *testing.T) {
 		t.Fatalf("events: %+v", r.events)
 	}
 	end := r.events[1]
-	if float64(end.Refused)/60_000 != blocked || end.Names.Low > 10_000 || end.Names.High < 9000 || end.Clients[0] != (ClientShare{bot, 1}) || len(r.Recent()) != 1 {
+	if float64(end.Refused)/60_000 != blocked || end.Names.Low > 10_000 || end.Names.High < 9000 || end.Clients[0] != (ClientShare{Client: bot, Share: 1}) || len(r.Recent()) != 1 {
 		t.Errorf("%+v", end)
 	}
 }

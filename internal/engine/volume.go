@@ -28,6 +28,9 @@ type useless struct {
 // weigh is the rule of volume. A useless name goes up its path until a signature or a
 // baseline answers for it. The result is true if a baseline does.
 func (e *Engine) weigh(q *Query, p *path, name string, kind detect.Kind, zonesOnly bool, at time.Duration) (usual bool) {
+	if q.sig.answersByOrder(kind) {
+		return false
+	}
 	s, zones := q.settings, e.ownZones(q, p, name)
 	u := useless{kind: kind, id: e.idOf(q, name).Hash(), at: at}
 	for _, start := range zones {
