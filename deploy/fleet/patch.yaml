@@ -1,8 +1,4 @@
-apiVersion: apps/v1
-kind: Deployment
-metadata:
-  name: coredns
-  namespace: kube-system
+# Gives the Deployment `coredns` the password in the Corefile's `fleet` line.
 spec:
   template:
     spec:

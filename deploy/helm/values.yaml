@@ -17,13 +17,6 @@ podSecurityContext:
   seccompProfile:
     type: RuntimeDefault
 
-extraVolumes:
-  - name: watertight-state
-    emptyDir: {}
-extraVolumeMounts:
-  - name: watertight-state
-    mountPath: /var/lib/watertight
-
 # Helm replaces a list as a whole, so carry over your own changes to this one.
 servers:
   - port: 53
@@ -31,10 +24,11 @@ servers:
       - zone: .
         use_tcp: true
     plugins:
+      # /dev/shm is the pod's own memory. An emptyDir would stop kubectl drain.
       - name: watertight
         configBlock: |-
           status 127.0.0.1:8053
-          state /var/lib/watertight/state
+          state /dev/shm/watertight.state
       - name: cache
         parameters: 30
         configBlock: |-

@@ -1,15 +1,4 @@
-apiVersion: apps/v1
-kind: Deployment
-metadata:
-  name: coredns
-  namespace: kube-system
-  # What the API server wrote into the export would conflict at the second apply.
-  resourceVersion: null
-  uid: null
-  generation: null
-  creationTimestamp: null
-  annotations:
-    deployment.kubernetes.io/revision: null
+# All that changes in a kubeadm cluster's Deployment `coredns`. See docs/kubernetes.md.
 spec:
   template:
     spec:
@@ -20,17 +9,17 @@ spec:
           type: RuntimeDefault
       containers:
         - name: coredns
-          image: coredns-watertight
+          image: registry.example.org/coredns-watertight:v1.15.0 # where you pushed it
           securityContext:
             readOnlyRootFilesystem: true
           volumeMounts:
-            - name: watertight-state
-              mountPath: /var/lib/watertight
+            - mountPath: /var/lib/watertight
+              $patch: delete
       volumes:
         - name: config-volume
           configMap:
             name: coredns-watertight
-        # Outlives a restart of the container, though not the pod.
+            items: null # kubeadm's list would hide every file but the Corefile
+        # An earlier release's emptyDir, if it is there, would stop kubectl drain.
         - name: watertight-state
-          emptyDir: {}
-status: null
+          $patch: delete

@@ -32,6 +32,11 @@ func write(out io.Writer, files []string) error {
 			return err
 		}
 	}
+	// On a read-only root with no volume, only /dev/shm can hold the default `control` socket.
+	link := &tar.Header{Typeflag: tar.TypeSymlink, Name: "var/lib/watertight/control", Linkname: "/dev/shm/watertight.control", Mode: 0o777, Uid: user, Gid: user}
+	if err := archive.WriteHeader(link); err != nil {
+		return err
+	}
 	for _, file := range files {
 		content, err := os.ReadFile(file)
 		if err != nil {

@@ -25,7 +25,7 @@ func publishedFiles(t *testing.T) (files []shown) {
 		switch published := slices.Contains([]string{".", "README.md", "docs", "deploy"}, top); {
 		case !published && entry.IsDir():
 			return fs.SkipDir
-		case !published || name == stockPath: // an operator's own export
+		case !published:
 			return nil
 		case err != nil || entry.IsDir():
 			return err

@@ -15,9 +15,6 @@ import (
 	"k8s.io/client-go/kubernetes/scheme"
 )
 
-// stockPath is where an operator puts the cluster's own Deployment.
-const stockPath = "deploy/kubernetes/stock.yaml"
-
 var (
 	strict     = serializer.NewCodecFactory(scheme.Scheme, serializer.EnableStrict).UniversalDeserializer()
 	isManifest = regexp.MustCompile(`(?m)^(apiVersion|kind):`).MatchString

@@ -41,6 +41,10 @@ type shape struct {
 	cluster   []edit
 	nodeLocal []edit // nil is no NodeLocal DNSCache
 
+	// The default tolerance lets a flood of floodRate pass under the node's suffix. Unless
+	// it is kept, the Corefiles lower it, as the manual says to behind a capped upstream.
+	keepsTolerance bool
+
 	slowsUpstream bool // in step with a flood that falls behind; the plugin's clock cannot be
 
 	clusterDNS string // where cluster DNS answers; "" is its usual address
@@ -51,7 +55,7 @@ type shape struct {
 type edit struct{ pattern, replacement string }
 
 var (
-	withoutPlugin = edit{`(?s)\n *watertight \{.*?\}`, ""}
+	withoutPlugin = edit{`(?s)\n *watertight \{.*?\n *\}`, ""}
 	withAutopath  = []edit{{`pods insecure`, "pods verified"}, {`\n *loadbalance`, "$0\nautopath @kubernetes"}}
 
 	// NodeLocal's placeholders, as Kubernetes's instructions and node-cache fill them in.
@@ -61,6 +65,7 @@ var (
 	inIPVSMode     = append([]edit{{`__PILLAR__DNS__SERVER__`, ""}, {`__PILLAR__CLUSTER__DNS__`, clusterDNS}}, inEitherMode...)
 
 	kubeadm       = shape{}
+	asShipped     = shape{keepsTolerance: true}
 	autopath      = shape{cluster: withAutopath}
 	nodeLocal     = shape{cluster: []edit{withoutPlugin}, nodeLocal: inIptablesMode, clusterDNS: upstreamDNS}
 	nodeLocalIPVS = shape{cluster: []edit{withoutPlugin}, nodeLocal: inIPVSMode, nameserver: nodeLocalDNS}
@@ -89,6 +94,7 @@ func newNode(t *testing.T, s shape) *cluster {
 	setUpNode(t, s.search)
 	c := &cluster{shape: s, t: t, world: newWorld(t), programs: buildResolvers(t), floodLabels: newLabels(1)}
 	c.dialAsFlooder = c.dialFromNode
+	c.world.ignoresSearchFlood.Store(s.keepsTolerance)
 	return c
 }
 
@@ -102,7 +108,7 @@ func newCluster(t *testing.T, s shape) *cluster {
 	c.serve("../../../deploy/kubernetes/Corefile", append([]edit{
 		{`\.:53 \{`, "$0\nbind " + c.clusterDNS},
 		{`kubernetes cluster.local .*\{`, "$0\nendpoint " + api.URL + "\nstartup_timeout 1m"},
-		{`/var/lib/watertight`, t.TempDir()},
+		{`/dev/shm`, t.TempDir()},
 		{`(?s)health \{.*?\}`, "health " + c.clusterDNS + ":8080"}, // without its five seconds at shutdown
 	}, s.cluster...))
 	if s.nodeLocal != nil {
@@ -114,6 +120,9 @@ func newCluster(t *testing.T, s shape) *cluster {
 func (c *cluster) serve(path string, edits []edit) {
 	corefile, err := os.ReadFile(path)
 	check(c.t, err)
+	if !c.keepsTolerance {
+		edits = append([]edit{{`# (tolerate ambiguous)`, "$1"}}, edits...)
+	}
 	for _, e := range slices.Concat(edits, []edit{
 		{`/etc/resolv.conf`, c.world.Addr.String()}, // which can name no port
 		{`\n *errors`, ""},                          // a line for each lost query

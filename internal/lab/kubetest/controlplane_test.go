@@ -8,10 +8,12 @@ import (
 	"encoding/pem"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"testing"
 	"time"
 
+	apps "k8s.io/api/apps/v1"
 	core "k8s.io/api/core/v1"
 	discovery "k8s.io/api/discovery/v1"
 	meta "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -35,7 +37,7 @@ type controlPlane struct {
 
 // newControlPlane also points kubectl and helm at it.
 func newControlPlane(t *testing.T) *controlPlane {
-	c := &controlPlane{cluster: newNode(t, kubeadm)}
+	c := &controlPlane{cluster: newNode(t, asShipped)}
 	c.add = c.create
 	c.world.listenOnGateway(t)
 
@@ -130,14 +132,39 @@ func (c *controlPlane) reportPodsReady() {
 func (c *controlPlane) rolledOut(name string) *core.Pod {
 	c.t.Helper()
 	run(c.t, "kubectl", "-n", system, "rollout", "status", "--timeout=2m", "deployment/"+name)
+	spec := c.deployment(name)
+	var pods *core.PodList
+	await(c.t, "the pods of "+name, func() bool {
+		var err error
+		pods, err = c.client.CoreV1().Pods(system).List(c.t.Context(), meta.ListOptions{LabelSelector: meta.FormatLabelSelector(spec.Selector)})
+		check(c.t, err)
+		return len(pods.Items) == int(*spec.Replicas)
+	})
+	return &pods.Items[0]
+}
+
+func (c *controlPlane) deployment(name string) apps.DeploymentSpec {
 	deployment, err := c.client.AppsV1().Deployments(system).Get(c.t.Context(), name, meta.GetOptions{})
 	check(c.t, err)
-	pods, err := c.client.CoreV1().Pods(system).List(c.t.Context(), meta.ListOptions{LabelSelector: meta.FormatLabelSelector(deployment.Spec.Selector)})
-	check(c.t, err)
-	if len(pods.Items) != int(*deployment.Spec.Replicas) {
-		c.t.Fatalf("%s has %d pods; want %d", name, len(pods.Items), *deployment.Spec.Replicas)
+	return deployment.Spec
+}
+
+// drain puts a pod of cluster DNS on a node, and drains it as kubeadm's upgrade guide does.
+func (c *controlPlane) drain() error {
+	t, pods := c.t, c.client.CoreV1().Pods(system)
+	node, err := c.client.CoreV1().Nodes().Create(t.Context(), &core.Node{ObjectMeta: meta.ObjectMeta{GenerateName: "node-"}}, meta.CreateOptions{})
+	check(t, err)
+	pod := c.rolledOut("coredns")
+	check(t, pods.Bind(t.Context(), &core.Binding{ObjectMeta: meta.ObjectMeta{Name: pod.Name}, Target: core.ObjectReference{Kind: "Node", Name: node.Name}}, meta.CreateOptions{}))
+	// No kubelet is there to end the pod, so it gets no time to.
+	if output, err := exec.Command("kubectl", "drain", node.Name, "--ignore-daemonsets", "--grace-period=0", "--timeout=1m").CombinedOutput(); err != nil {
+		check(t, pods.Delete(t.Context(), pod.Name, *meta.NewDeleteOptions(0)))
+		return fmt.Errorf("%w: %s", err, output)
 	}
-	return &pods.Items[0]
+	if _, err := pods.Get(t.Context(), pod.Name, meta.GetOptions{}); err == nil {
+		return fmt.Errorf("%s is still there", pod.Name)
+	}
+	return nil
 }
 
 // enforce has the API server reject system pods that fall short of a Pod Security level.

@@ -150,13 +150,17 @@ func (w *workload) withstandFlood() {
 	w.want(t, 1, clusterClasses...)
 	w.want(t, 0.99, outside, victimKnown, suffixKnown, suffixNew)
 	w.want(t, 0.95, victimNew)
-	w.wantSignatures("ordinary "+victim, "search")
 
-	// Unprotected, each name goes upstream twice: with the node's suffix, and bare.
+	// Unprotected, each name goes upstream twice: bare, and with the node's suffix.
+	sent, early, signatures := 2*names, earlyLimit, []string{"ordinary " + victim, "search"}
+	if w.keepsTolerance { // then only the bare ones count
+		sent, early, signatures = names, earlyLimit/2, signatures[:1]
+	}
+	w.wantSignatures(signatures...)
 	passed := w.world.flood.Load()
-	t.Logf("stopped: %.1f%%", 100-100*float64(passed)/float64(2*names))
-	if limit := int64(earlyLimit + 2*names/200); passed > limit {
-		t.Errorf("%d flood queries reached the upstream; want at most %d, which is %d and then 0.5%%", passed, limit, earlyLimit)
+	t.Logf("stopped: %.1f%%", 100-100*float64(passed)/float64(sent))
+	if limit := int64(early + sent/200); passed > limit {
+		t.Errorf("%d flood queries reached the upstream; want at most %d, which is %d and then 0.5%%", passed, limit, early)
 	}
 }
 

@@ -3,6 +3,7 @@ package kubetest
 import (
 	"encoding/json"
 	"fmt"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -17,9 +18,12 @@ import (
 // container is a pod's one container, running under runc.
 type container struct {
 	*pod
-	runc    []string // the start of a command
-	id      string
-	volumes map[string]string // where each is on the node, by its path in the container
+	spec    *core.Pod
+	runc    []string          // the start of a command
+	volumes map[string]string // where each is on the node, by its name
+	shm     string            // where /dev/shm is
+	bundle  string
+	log     string // a file
 }
 
 // fields is an object in runc's config.json.
@@ -30,7 +34,10 @@ type fields = map[string]any
 // no resource limits. Then, as kube-proxy would, it sends cluster DNS's address there.
 func (c *controlPlane) runPod(pod *core.Pod, from image) *container {
 	t, spec := c.t, pod.Spec.Containers[0]
-	r := &container{pod: c.newSandbox(), runc: []string{"runc", "--root", t.TempDir()}, id: pod.Name, volumes: make(map[string]string)}
+	r := &container{pod: c.newSandbox(), spec: pod, runc: []string{"runc", "--root", t.TempDir()}, volumes: make(map[string]string), shm: t.TempDir(), bundle: t.TempDir()}
+	// containerd and CRI-O give each pod this, writable whatever its root is.
+	run(t, "mount", "-t", "tmpfs", "-o", "noexec,nosuid,nodev,mode=1777,size=64m", "shm", r.shm)
+	t.Cleanup(func() { run(t, "umount", r.shm) })
 
 	if pod.Spec.DNSPolicy != core.DNSDefault {
 		t.Fatalf("the pod's DNS policy is %s; want the node's resolver", pod.Spec.DNSPolicy)
@@ -38,17 +45,15 @@ func (c *controlPlane) runPod(pod *core.Pod, from image) *container {
 	mounts := []fields{
 		{"destination": "/proc", "type": "proc", "source": "proc"},
 		{"destination": "/dev", "type": "tmpfs", "source": "tmpfs"},
+		{"destination": "/dev/shm", "source": r.shm, "options": []string{"bind", "rw"}},
 		{"destination": "/etc/resolv.conf", "source": "/etc/resolv.conf", "options": []string{"bind", "ro"}},
 	}
 	for _, mount := range spec.VolumeMounts {
-		volume := pod.Spec.Volumes[slices.IndexFunc(pod.Spec.Volumes, func(v core.Volume) bool { return v.Name == mount.Name })]
-		r.volumes[mount.MountPath] = c.fill(volume, pod)
-		access := "ro"
-		if volume.EmptyDir != nil && !mount.ReadOnly {
-			access = "rw"
-		}
-		mounts = append(mounts, fields{"destination": mount.MountPath, "source": r.volumes[mount.MountPath], "options": []string{"bind", access}})
+		r.volumes[mount.Name] = t.TempDir()
+		check(t, os.Chmod(r.volumes[mount.Name], 0o755))
+		mounts = append(mounts, fields{"destination": mount.MountPath, "source": r.volumes[mount.Name], "options": []string{"bind", "ro"}})
 	}
+	c.syncVolumes(r)
 
 	var uid, gid int
 	if _, err := fmt.Sscanf(from.User, "%d:%d", &uid, &gid); err != nil || uid == 0 {
@@ -79,15 +84,8 @@ func (c *controlPlane) runPod(pod *core.Pod, from image) *container {
 		"linux": fields{"namespaces": []fields{{"type": "pid"}, {"type": "mount"}, {"type": "ipc"}, {"type": "network", "path": "/proc/" + r.pid + "/ns/net"}}},
 	})
 	check(t, err)
-	bundle := t.TempDir()
-	check(t, os.WriteFile(filepath.Join(bundle, "config.json"), config, 0o600))
-	daemon(t, r.command("run", "--bundle", bundle, r.id)...)
-	t.Cleanup(func() { run(t, r.command("delete", "--force", r.id)...) })
-
-	for _, probe := range []*core.Probe{spec.LivenessProbe, spec.ReadinessProbe} {
-		url := fmt.Sprintf("http://%s:%d%s", r.address, portNumber(spec, probe.HTTPGet.Port), probe.HTTPGet.Path)
-		await(t, url, func() bool { return get(url) != "" })
-	}
+	check(t, os.WriteFile(filepath.Join(r.bundle, "config.json"), config, 0o600))
+	r.start()
 	run(t, r.inside("ip", "address", "add", clusterDNS+"/32", "dev", "lo")...)
 	run(t, "ip", "address", "flush", "to", clusterDNS+"/32")
 	check(t, os.WriteFile("/proc/sys/net/ipv4/ip_forward", []byte("1"), 0)) // the node's own
@@ -95,25 +93,58 @@ func (c *controlPlane) runPod(pod *core.Pod, from image) *container {
 	return r
 }
 
+// start returns when the probes pass.
+func (r *container) start() {
+	t, spec := r.t, r.spec.Spec.Containers[0]
+	r.log = daemon(t, r.command("run", "--bundle", r.bundle, r.spec.Name)...)
+	t.Cleanup(func() { run(t, r.command("delete", "--force", r.spec.Name)...) })
+	for _, probe := range []*core.Probe{spec.LivenessProbe, spec.ReadinessProbe} {
+		url := fmt.Sprintf("http://%s:%d%s", r.address, portNumber(spec, probe.HTTPGet.Port), probe.HTTPGet.Path)
+		await(t, url, func() bool { return get(url) != "" })
+	}
+	r.awaitLog("CoreDNS-") // the probes can pass before it serves
+}
+
+// awaitLog returns when the container has logged the text.
+func (r *container) awaitLog(text string) {
+	r.t.Helper()
+	await(r.t, text+" in the log", func() bool {
+		logged, err := os.ReadFile(r.log)
+		check(r.t, err)
+		return strings.Contains(string(logged), text)
+	})
+}
+
 func (r *container) command(args ...string) []string { return slices.Concat(r.runc, args) }
 
 // exec is kubectl exec.
 func (r *container) exec(command ...string) string {
 	r.t.Helper()
-	return run(r.t, append(r.command("exec", r.id), command...)...)
+	return run(r.t, append(r.command("exec", r.spec.Name), command...)...)
 }
 
 // stop sends SIGTERM, and returns when the container is gone.
 func (r *container) stop() {
-	run(r.t, r.command("kill", r.id, "TERM")...)
-	state := r.command("state", r.id)
+	run(r.t, r.command("kill", r.spec.Name, "TERM")...)
+	state := r.command("state", r.spec.Name)
 	await(r.t, "the container to end", func() bool { return exec.Command(state[0], state[1:]...).Run() != nil })
 }
 
-// fill returns a directory with a volume's files.
-func (c *controlPlane) fill(volume core.Volume, pod *core.Pod) string {
+// syncVolumes brings the volumes' files up to date, each at one stroke and the Corefile last.
+func (c *controlPlane) syncVolumes(r *container) {
+	for _, volume := range r.spec.Spec.Volumes {
+		files := c.filesOf(volume, r.spec)
+		for _, name := range slices.Backward(slices.Sorted(maps.Keys(files))) {
+			check(c.t, os.Rename(writeFile(c.t, files[name]), filepath.Join(r.volumes[volume.Name], name)))
+		}
+	}
+}
+
+func (c *controlPlane) filesOf(volume core.Volume, pod *core.Pod) map[string]string {
 	files := make(map[string]string)
 	switch {
+	case volume.ConfigMap != nil && len(volume.ConfigMap.Items) == 0:
+		return c.configMap(volume.ConfigMap.Name)
 	case volume.ConfigMap != nil:
 		for _, item := range volume.ConfigMap.Items {
 			files[item.Path] = c.configMap(volume.ConfigMap.Name)[item.Key]
@@ -121,13 +152,10 @@ func (c *controlPlane) fill(volume core.Volume, pod *core.Pod) string {
 	case volume.Projected != nil: // the service account's
 		files["ca.crt"] = c.configMap("kube-root-ca.crt")["ca.crt"]
 		files["token"] = strings.TrimSpace(run(c.t, "kubectl", "-n", system, "create", "token", pod.Spec.ServiceAccountName))
+	default:
+		c.t.Fatalf("the volume %s is of a kind that may keep a node from being drained or scaled down", volume.Name)
 	}
-	dir := c.t.TempDir()
-	check(c.t, os.Chmod(dir, 0o777))
-	for name, text := range files {
-		check(c.t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644))
-	}
-	return dir
+	return files
 }
 
 func (c *controlPlane) environment(spec core.Container) map[string]string {

@@ -4,7 +4,9 @@ import (
 	"flag"
 	"maps"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"reflect"
 	"regexp"
 	"strings"
 	"testing"
@@ -59,12 +61,23 @@ func (o *operator) shell(commands string) string {
 
 // install is the manual's step that can be repeated.
 func (o *operator) install() *core.Pod {
-	o.shell(o.commands("kubernetes.md", "apply -k deploy/kubernetes"))
+	o.shell(o.commands("kubernetes.md", "deploy/kubernetes/patch.yaml"))
 	pod := o.rolledOut("coredns")
 	if name := pod.Spec.Containers[0].Image; !strings.Contains(name, "/coredns-watertight:") {
 		o.t.Fatalf("the pod's image is %s", name)
 	}
 	return pod
+}
+
+// edit changes a file of deploy/kubernetes, which must have the old text.
+func (o *operator) edit(name, old, replacement string) {
+	path := filepath.Join(o.checkout, "deploy/kubernetes", name)
+	text, err := os.ReadFile(path)
+	check(o.t, err)
+	if !strings.Contains(string(text), old) {
+		o.t.Fatalf("%s has no %q", name, old)
+	}
+	check(o.t, os.WriteFile(path, []byte(strings.Replace(string(text), old, replacement, 1)), 0o644))
 }
 
 func (o *operator) installStock() *core.Pod {
@@ -109,15 +122,14 @@ func TestManualOnKubeadm(t *testing.T) {
 			t.Errorf("the manual does not find the flooding pod:\n%s", found)
 		}
 		running.stop()
-		if _, err := os.Stat(filepath.Join(running.volumes["/var/lib/watertight"], "state")); err != nil {
-			t.Errorf("the container saved no state: %v", err)
-		}
+		running.start()
+		running.awaitLog("known names and")
 
-		o.shell(`echo '# edited' >>deploy/kubernetes/Corefile`)
 		const hash = "pod-template-hash"
-		if again := o.install(); again.Labels[hash] != pod.Labels[hash] || !strings.Contains(o.configMap("coredns-watertight")["Corefile"], "# edited") {
-			t.Error("an edit of the Corefile must change the ConfigMap, and replace no pod")
+		if again := o.install(); again.Labels[hash] != pod.Labels[hash] {
+			t.Errorf("a second time, the same steps gave another pod: %v", again.Spec)
 		}
+		check(t, o.drain())
 
 		o.enforce("privileged")
 		o.shell(o.commands("kubernetes.md", "rollout undo"))
@@ -131,13 +143,79 @@ func TestManualOnKubeadm(t *testing.T) {
 	})
 }
 
+func TestManualChangesOnlyWhatIsOurs(t *testing.T) {
+	asOperator(t, []string{"kubeadm"}, func(o *operator) {
+		o.installStock()
+		o.install()
+		o.shell(`kubectl -n kube-system scale deployment coredns --replicas=6
+			kubectl -n kube-system set resources deployment coredns --limits=memory=300Mi
+			kubectl -n kube-system set env deployment/coredns GOMEMLIMIT=250MiB`)
+		theirs := o.deployment("coredns")
+
+		// The last release's volume.
+		o.shell(`kubectl -n kube-system patch deployment coredns --patch 'spec: {template: {spec: {
+  volumes: [{name: watertight-state, emptyDir: {}}],
+  containers: [{name: coredns, volumeMounts: [{name: watertight-state, mountPath: /var/lib/watertight}]}]}}}'`)
+		if err := o.drain(); err == nil || !strings.Contains(err.Error(), "local storage") {
+			t.Errorf("draining a pod with an emptyDir: %v", err)
+		}
+
+		o.install()
+		if got := o.deployment("coredns"); !reflect.DeepEqual(got, theirs) {
+			t.Errorf("the Deployment is\n%v\nwant\n%v", &got, &theirs)
+		}
+		check(t, o.drain())
+	})
+}
+
+func TestManualReloads(t *testing.T) {
+	asOperator(t, []string{"kubeadm"}, func(o *operator) {
+		o.installStock()
+		o.edit("Corefile", "# action observe", "action observe")
+		o.edit("Corefile", "    reload", "    reload 2s")
+		running := o.runPod(o.install(), o.image)
+		o.expectInStatus(running, `"action":"observe"`)
+		before := o.deployment("coredns")
+
+		o.shell(`echo www.example.org >deploy/kubernetes/known.txt`)
+		o.edit("kustomization.yaml", "- Corefile", "- Corefile\n      - known.txt")
+		o.edit("Corefile", "action observe", "known /etc/coredns/known.txt")
+		o.shell(o.commands("kubernetes.md", "# reloads"))
+		o.syncVolumes(running)
+		running.awaitLog("Reloading complete")
+		o.expectInStatus(running, `"action":"refuse"`)
+		if !reflect.DeepEqual(o.deployment("coredns"), before) {
+			t.Error("an edit of the Corefile has changed the Deployment")
+		}
+
+		running.stop()
+		running.start()
+		o.expectInStatus(running, `"action":"refuse"`)
+		if why := running.exec("/watertight", "explain", "-json", "www.example.org"); !strings.Contains(why, `"known"`) {
+			t.Errorf("the name in the known file: %s", why)
+		}
+	})
+}
+
+func (o *operator) expectInStatus(running *container, field string) {
+	o.t.Helper()
+	await(o.t, field+" in the status", func() bool {
+		command := running.command("exec", running.spec.Name, "/watertight", "status", "-json")
+		status, _ := exec.Command(command[0], command[1:]...).Output() // nothing listens for a moment at a reload
+		return strings.Contains(strings.Join(strings.Fields(string(status)), ""), field)
+	})
+}
+
 func TestManualWithFleet(t *testing.T) {
 	redis := redistest.Program(t)
 	asOperator(t, []string{"kubeadm", "openssl"}, func(o *operator) {
 		o.installStock()
 		o.enforce("restricted")
+		o.edit("Corefile", "# action observe", "action observe")
 		o.install()
-		o.shell(o.commands("fleet.md", "apply -k deploy/fleet"))
+		o.edit("Corefile", "# fleet redis", "fleet redis")
+		o.shell(o.commands("kubernetes.md", "apply -k deploy/fleet"))
+		o.install() // must not undo it
 
 		// The machine's Redis stands in for the image's, with the pod's arguments, at the Service's address.
 		spec := o.rolledOut("watertight-redis").Spec.Containers[0]
@@ -152,7 +230,7 @@ func TestManualWithFleet(t *testing.T) {
 		run(t, "ip", "address", "add", service.Spec.ClusterIP+"/32", "dev", "lo")
 		daemon(t, command...)
 
-		o.runPod(o.rolledOut("coredns"), o.image)
+		o.expectInStatus(o.runPod(o.rolledOut("coredns"), o.image), `"action":"observe"`)
 		connected := regexp.MustCompile(`(?m)^coredns_watertight_fleet_connected\{.*\} 1$`)
 		await(t, "the pod to reach Redis", func() bool { return connected.MatchString(o.metrics()) })
 	})
@@ -166,5 +244,6 @@ func TestManualWithHelm(t *testing.T) {
 		o.enforce("restricted")
 		o.shell(strings.ReplaceAll(o.commands("kubernetes.md", "helm upgrade"), "coredns/coredns", *chart))
 		o.floodPod(o.rolledOut("coredns"))
+		check(t, o.drain())
 	})
 }

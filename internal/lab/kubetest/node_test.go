@@ -92,7 +92,7 @@ func run(t *testing.T, command ...string) string {
 }
 
 // daemon runs a server until the test ends, and shows the end of its log if the test has failed.
-func daemon(t *testing.T, command ...string) {
+func daemon(t *testing.T, command ...string) (logFile string) {
 	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
 	check(t, err)
 	cmd := exec.CommandContext(t.Context(), command[0], command[1:]...)
@@ -111,6 +111,7 @@ func daemon(t *testing.T, command ...string) {
 			t.Logf("%s:\n%s", command[0], text[max(0, len(text)-2000):])
 		}
 	})
+	return log.Name()
 }
 
 func await(t *testing.T, what string, done func() bool) {

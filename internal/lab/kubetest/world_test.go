@@ -43,7 +43,8 @@ type world struct {
 	// lag holds the cap's clock back, so that on a slow machine a flood still outruns it.
 	lag atomic.Int64
 
-	ignoresBareFlood atomic.Bool // single-label flood names take no capacity
+	ignoresBareFlood   atomic.Bool // single-label flood names take no capacity
+	ignoresSearchFlood atomic.Bool // nor do those under the inherited suffix
 
 	flood, dropped atomic.Int64
 	droppedEarly   sync.Map // of the names dropped while the flood was within earlyLimit
@@ -85,7 +86,7 @@ func (w *world) create(name string) string {
 func (w *world) respond(query *dns.Msg) *dns.Msg {
 	name := strings.ToLower(query.Question[0].Name)
 	if strings.HasPrefix(name, floodPrefix) {
-		if w.ignoresBareFlood.Load() && dns.CountLabel(name) == 1 {
+		if w.ignoresBareFlood.Load() && dns.CountLabel(name) == 1 || w.ignoresSearchFlood.Load() && dns.IsSubDomain(inherited+".", name) {
 			return coretest.Deny(query, dns.RcodeNameError, ".")
 		}
 		w.flood.Add(1)
