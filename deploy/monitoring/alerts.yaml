@@ -2,49 +2,70 @@
 # it means that the server is not protected.
 #
 # Signatures in the cluster and search areas are routine in a busy cluster, and
-# raise no alert. The dashboard shows them. Suspects raise only severity=info,
-# since a mail server's blocklist is one too.
+# raise no alert of a flood. The dashboard shows them.
+#
+# Each replica of a fleet reports the whole fleet's distinct names, and replicas
+# peak at different times. So the rules take the largest figure, never the sum.
 groups:
   - name: watertight
     rules:
       # One alert for a zone, however many replicas see it. The minute bridges
       # the gaps of a flood that pulses; the wait outlasts a single burst.
       - alert: WatertightFlood
-        expr: sum by (job, signature) (max_over_time(coredns_watertight_signature_distinct_names{area="ordinary"}[1m]))
+        expr: max by (job, signature) (max_over_time(coredns_watertight_signature_distinct_names{area="ordinary"}[1m]))
         for: 3m
         labels:
           severity: warning
         annotations:
           summary: Random-subdomain flood on {{ $labels.signature }}
-          description: Up to {{ $value | humanize }} new names in a window. `watertight status` shows the clients.
+          description: At least {{ $value | humanize }} useless or refused names in a window. `watertight status` shows the clients.
 
       - alert: WatertightClientBlocked
-        expr: sum by (job, client) (max_over_time(coredns_watertight_client_signature_distinct_names[1m]))
+        expr: max by (job, client) (max_over_time(coredns_watertight_client_signature_distinct_names[1m]))
         for: 3m
         labels:
           severity: warning
         annotations:
           summary: Random-name flood from {{ $labels.client }}
-          description: Up to {{ $value | humanize }} new names in a window. `watertight status` shows some of them.
+          description: At least {{ $value | humanize }} useless or refused names in a window. `watertight status` shows some of them.
 
-      # The share comes and goes as the upstream is probed, which the range bridges.
+      - alert: WatertightServerBlocked
+        expr: max by (job) (max_over_time(coredns_watertight_server_signature[1m])) > 0
+        for: 3m
+        labels:
+          severity: warning
+        annotations:
+          summary: A flood on {{ $labels.job }} is spread over many zones and clients
+          description: The server's signature covers new names in every zone. `watertight status` shows the heaviest zones and clients.
+
+      - alert: WatertightRationing
+        expr: max by (job) (max_over_time(coredns_watertight_rations[1m])) > 0
+        for: 3m
+        labels:
+          severity: warning
+        annotations:
+          summary: New names overload the servers behind {{ $labels.job }}
+          description: Known names were being lost, so the busiest new names are refused though they may be real. `watertight status` shows where.
+
+      # A client is slowed on and off as its ration is tried higher, which the range bridges.
       - alert: WatertightClientSlowed
-        expr: sum by (job, client) (max_over_time(coredns_watertight_slowed_client_demand[2m]))
+        expr: max by (job, client) (max_over_time(coredns_watertight_slowed_client_demand[2m]))
         for: 5m
         labels:
           severity: warning
         annotations:
           summary: "{{ $labels.client }} asks for more than the upstream can answer"
-          description: It wants up to {{ $value | humanize }} new names a second, and some are refused though they may be real.
+          description: It asks one replica for up to {{ $value | humanize }} new names a second, and some are refused though they may be real.
 
+      # A mail server's blocklist is a suspect too.
       - alert: WatertightSuspects
         expr: max by (job, kind) (coredns_watertight_suspects) > 0
         for: 30m
         labels:
           severity: info
         annotations:
-          summary: A {{ $labels.kind }} keeps having unusually many new names that fail
-          description: Nothing is refused. `watertight status` shows which.
+          summary: A {{ $labels.kind }} keeps having unusually many useless names
+          description: They do not exist, fail or get a stock answer. Nothing is refused for that. `watertight status` shows which.
 
       - alert: WatertightWouldBlockRealNames
         expr: sum by (job) (increase(coredns_watertight_observed_resolved_total[10m])) > 0
@@ -53,6 +74,20 @@ groups:
         annotations:
           summary: Queries that resolved would have been blocked, but for action observe
           description: Find the zone or client with `watertight status`. Unless it is a flooded wildcard, allow it before you change the action.
+
+      # Under action observe no lane is wanted, and there is no series of blocked queries.
+      - alert: WatertightLaneUnavailable
+        expr: |
+          count by (job) (
+            coredns_watertight_lane_available == 0
+            and on (job, instance, zone, view) coredns_watertight_queries_total{verdict="blocked"}
+          )
+        for: 15m
+        labels:
+          severity: info
+        annotations:
+          summary: The fast lane cannot open on {{ $labels.job }}
+          description: A heavy flood would crowd real queries out of the socket. `watertight status` gives the cause, which may be your own `lane off`.
 
       - alert: WatertightStateNotSaved
         expr: coredns_watertight_state_save_failing > 0
@@ -82,7 +117,7 @@ groups:
           summary: Replicas of {{ $labels.job }} count apart
           description: Their sketch sizes, windows or versions differ. `watertight status` shows how.
 
-      # The second condition keeps a table that is full of cluster signatures from paging.
+      # The second condition keeps a table that is full of cluster signatures quiet.
       - alert: WatertightSignatureTableFull
         expr: |
           increase(coredns_watertight_signatures_no_room_total[5m]) > 0
@@ -91,10 +126,10 @@ groups:
             > ignoring (table) coredns_watertight_table_capacity{table="signatures"} / 2
         for: 6m
         labels:
-          severity: critical
+          severity: warning
         annotations:
           summary: "{{ $labels.instance }} has more floods than signatures"
-          description: The smaller floods reach the upstream. `watertight status` shows the clients.
+          description: The smaller floods are left to the server's signature, which covers every zone. `watertight status` shows the clients.
 
       # The wait is longer than the range, so that one pause of the process does not page.
       - alert: WatertightNotJudging

@@ -3,7 +3,7 @@ rule_files: [alerts.yaml]
 evaluation_interval: 30s
 
 tests:
-  - name: a flood on two replicas is one warning, which ends after the flood
+  - name: a flood on two replicas is one warning, counted once, which ends after the flood
     interval: 30s
     input_series:
       - series: coredns_watertight_signature_distinct_names{job="dns", instance="a", signature="example.org.", area="ordinary"}
@@ -18,7 +18,7 @@ tests:
           - exp_labels: {severity: warning, job: dns, signature: example.org.}
             exp_annotations:
               summary: Random-subdomain flood on example.org.
-              description: Up to 15k new names in a window. `watertight status` shows the clients.
+              description: At least 9k useless or refused names in a window. `watertight status` shows the clients.
       - {eval_time: 12m, alertname: WatertightFlood}
 
   - name: a flood that pulses warns, and a single burst does not
@@ -52,7 +52,7 @@ tests:
           - exp_labels: {severity: warning, job: dns, client: "2001:db8::/64"}
             exp_annotations:
               summary: Random-name flood from 2001:db8::/64
-              description: Up to 15k new names in a window. `watertight status` shows some of them.
+              description: At least 9k useless or refused names in a window. `watertight status` shows some of them.
       - {eval_time: 12m, alertname: WatertightClientBlocked}
 
   - name: a client that is slowed again and again warns, and one that was slowed once does not
@@ -70,8 +70,58 @@ tests:
           - exp_labels: {severity: warning, job: dns, client: 192.0.2.7}
             exp_annotations:
               summary: 192.0.2.7 asks for more than the upstream can answer
-              description: It wants up to 2k new names a second, and some are refused though they may be real.
+              description: It asks one replica for up to 2k new names a second, and some are refused though they may be real.
       - {eval_time: 10m, alertname: WatertightClientSlowed}
+
+  - name: the server's signature and a ration, on and off, and each only once on another job
+    interval: 30s
+    input_series:
+      - series: coredns_watertight_server_signature{job="dns", instance="a"}
+        values: 1 0 1 0 1 0 1 0 1 0x10
+      - series: coredns_watertight_rations{job="dns", instance="a"}
+        values: 1 0 2 0 1 0 1 0 1 0x10
+      - series: coredns_watertight_server_signature{job="other", instance="b"}
+        values: 1 1 0x20
+      - series: coredns_watertight_rations{job="other", instance="b"}
+        values: 1 1 0x20
+    alert_rule_test:
+      - eval_time: 4m
+        alertname: WatertightServerBlocked
+        exp_alerts:
+          - exp_labels: {severity: warning, job: dns}
+            exp_annotations:
+              summary: A flood on dns is spread over many zones and clients
+              description: The server's signature covers new names in every zone. `watertight status` shows the heaviest zones and clients.
+      - eval_time: 4m
+        alertname: WatertightRationing
+        exp_alerts:
+          - exp_labels: {severity: warning, job: dns}
+            exp_annotations:
+              summary: New names overload the servers behind dns
+              description: Known names were being lost, so the busiest new names are refused though they may be real. `watertight status` shows where.
+    promql_expr_test:
+      - {expr: ALERTS, eval_time: 7m}
+
+  - name: a lane that cannot open is news, but not under action observe
+    interval: 1m
+    input_series:
+      - series: coredns_watertight_lane_available{job="dns", instance="a", zone="."}
+        values: 0x20
+      - series: coredns_watertight_queries_total{job="dns", instance="a", zone=".", verdict="blocked", reason="flood"}
+        values: 0x20
+      - series: coredns_watertight_lane_available{job="watching", instance="b", zone="."}
+        values: 0x20
+      - series: coredns_watertight_queries_total{job="watching", instance="b", zone=".", verdict="observed", reason="flood"}
+        values: 0x20
+    alert_rule_test:
+      - {eval_time: 10m, alertname: WatertightLaneUnavailable}
+      - eval_time: 16m
+        alertname: WatertightLaneUnavailable
+        exp_alerts:
+          - exp_labels: {severity: info, job: dns}
+            exp_annotations:
+              summary: The fast lane cannot open on dns
+              description: A heavy flood would crowd real queries out of the socket. `watertight status` gives the cause, which may be your own `lane off`.
 
   - name: a suspect that lasts is news, and nothing more
     interval: 1m
@@ -87,8 +137,8 @@ tests:
         exp_alerts:
           - exp_labels: {severity: info, job: dns, kind: zone}
             exp_annotations:
-              summary: A zone keeps having unusually many new names that fail
-              description: Nothing is refused. `watertight status` shows which.
+              summary: A zone keeps having unusually many useless names
+              description: They do not exist, fail or get a stock answer. Nothing is refused for that. `watertight status` shows which.
     promql_expr_test:
       - {expr: 'count_over_time(ALERTS{severity!="info"}[40m])', eval_time: 40m}
 
@@ -107,10 +157,10 @@ tests:
       - eval_time: 8m
         alertname: WatertightSignatureTableFull
         exp_alerts:
-          - exp_labels: {severity: critical, job: dns, instance: a}
+          - exp_labels: {severity: warning, job: dns, instance: a}
             exp_annotations:
               summary: a has more floods than signatures
-              description: The smaller floods reach the upstream. `watertight status` shows the clients.
+              description: The smaller floods are left to the server's signature, which covers every zone. `watertight status` shows the clients.
 
   - name: a busy cluster raises nothing, even with its table full
     interval: 1m
@@ -200,24 +250,11 @@ tests:
   - name: lasting faults on a page
     interval: 1m
     input_series:
-      - series: coredns_watertight_signatures_no_room_total{job="dns", instance="a"}
-        values: 0+100x10
-      - series: coredns_watertight_signatures{job="dns", instance="a", area="ordinary"}
-        values: 256x10
-      - series: coredns_watertight_table_capacity{job="dns", instance="a", table="signatures"}
-        values: 256x10
       - series: coredns_watertight_queries_total{job="dns", instance="a", verdict="passed", reason="failsafe"}
         values: 0+100x10
       - series: coredns_watertight_internal_errors_total{job="dns", instance="a"}
         values: 0+1x10
     alert_rule_test:
-      - eval_time: 8m
-        alertname: WatertightSignatureTableFull
-        exp_alerts:
-          - exp_labels: {severity: critical, job: dns, instance: a}
-            exp_annotations:
-              summary: a has more floods than signatures
-              description: The smaller floods reach the upstream. `watertight status` shows the clients.
       - eval_time: 8m
         alertname: WatertightNotJudging
         exp_alerts:

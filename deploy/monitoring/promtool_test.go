@@ -31,6 +31,7 @@ func TestMetricsPassPromtool(t *testing.T) {
 	check := program(t, "promtool", "check", "metrics")
 	rig := startRig(t)
 	rig.flood(t)
+	rig.spread(t)
 	rig.hog(t)
 	declared := regexp.MustCompile(`= (?:counter|gauge)\("(\w+)"`).FindAllStringSubmatch(read(t, "../../metrics.go"), -1)
 	if len(declared) == 0 {

@@ -55,7 +55,7 @@ var (
 	silentAlerts = []string{"WatertightSignatureTableFull", "WatertightNotJudging", "WatertightInternalErrors", "WatertightFleetIncompatible"}
 	flatLines    = []string{
 		"Peacetime left: left", "Internal errors: errors", "Signatures started: no room",
-		"Floods and their baselines: {{signature}} baseline", "Fleet: incompatible settings",
+		"Floods and their baselines: {{signature}} baseline", "Fleet: incompatible settings", "Fast lane: {{fate}}",
 	}
 )
 
@@ -79,6 +79,7 @@ func TestQueriesOnAFloodedServer(t *testing.T) {
 	// A counter's increase shows only if it was scraped before.
 	eventually(t, func() error { return p.expect("up", aboveZero) })
 	rig.flood(t)
+	rig.spread(t)
 	rig.hog(t)
 
 	eventually(t, func() error {
@@ -114,7 +115,7 @@ func TestQueriesOnAFloodedServer(t *testing.T) {
 				t.Fatalf("cannot run %s", variable.Query)
 			}
 		}
-		for _, reason := range []string{"flood", "search", "client", "share"} {
+		for _, reason := range []string{"flood", "search", "client", "share", "server"} {
 			wrong = append(wrong, p.expect(fmt.Sprintf("%s and on (reason) coredns_watertight_queries_total{reason=%q}", board.query("Why queries are blocked"), reason), aboveZero))
 		}
 		return errors.Join(append(wrong, p.expect(`ALERTS{signature=~".*(cluster.local|corp.example.net)."}`, noData))...)

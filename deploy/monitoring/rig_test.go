@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"log"
-	"math/rand/v2"
 	"net"
 	"net/http"
 	"net/netip"
@@ -21,6 +20,7 @@ import (
 	"time"
 
 	"github.com/coredns-watertight/watertight/internal/lab/coretest"
+	"github.com/coredns-watertight/watertight/internal/lockfree"
 
 	"github.com/miekg/dns"
 )
@@ -58,14 +58,15 @@ func eventually(t *testing.T, check func() error) {
 
 // rig is a CoreDNS that can produce every metric. Its root block refuses every
 // suspect and cannot save its state; example.com observes and has lost Redis;
-// example tolerates any volume; and test has an upstream that drowns.
+// example tolerates any volume and has no lane; and test has an upstream that drowns.
 type rig struct {
 	*coretest.Server
 	metrics, upstream, vacant netip.AddrPort
 	state                     string // a directory, so it cannot be saved
 	names                     atomic.Uint32
-	drowning                  atomic.Bool
-	log                       string // a file
+	began                     time.Time
+	capacity                  lockfree.Bucket // of test
+	log                       string          // a file
 }
 
 func startRig(t *testing.T) *rig {
@@ -75,7 +76,7 @@ func startRig(t *testing.T) *rig {
 	} else {
 		conn.Close()
 	}
-	r := &rig{metrics: must(coretest.FreeAddr())(t), vacant: must(coretest.FreeAddr())(t), state: t.TempDir()}
+	r := &rig{metrics: must(coretest.FreeAddr())(t), vacant: must(coretest.FreeAddr())(t), state: t.TempDir(), began: time.Now()}
 	upstream := must(coretest.StartUpstream(r.answer))(t)
 	t.Cleanup(func() { _ = upstream.Stop() })
 	r.upstream = upstream.Addr
@@ -97,7 +98,7 @@ func (r *rig) corefile(hold string, everywhere ...string) string {
 	}
 	return block("tolerate 0", "search corp.example.net", "state "+r.state) +
 		"example.com" + block("action observe", "fleet redis://"+r.vacant.String()) +
-		"example" + block("tolerate 1000000") + "test" + block("tolerate 1000000")
+		"example" + block("tolerate 1000000", "lane off") + "test" + block("tolerate 1000000")
 }
 
 // answer gives each real name an address of its own, or its zone would look like a wildcard.
@@ -106,7 +107,7 @@ func (r *rig) answer(query *dns.Msg) *dns.Msg {
 	switch {
 	case !strings.HasPrefix(name, "real"):
 		return coretest.Deny(query, dns.RcodeNameError, ".")
-	case r.drowning.Load() && strings.HasSuffix(name, ".test.") && rand.N(2) == 0:
+	case strings.HasSuffix(name, ".test.") && !r.capacity.Take(testCapacity, time.Since(r.began)):
 		return new(dns.Msg).SetRcode(query, dns.RcodeServerFailure)
 	}
 	m, n := coretest.Resolve(query), r.names.Add(1)
@@ -114,21 +115,26 @@ func (r *rig) answer(query *dns.Msg) *dns.Msg {
 	return m
 }
 
+var testCapacity = lockfree.PerSecond(100, 20)
+
 // oddZone needs escapes in a label value.
 const oddZone = `q\"\010\255.org.`
 
 // The last bytes of the clients' addresses. Each flood has clients of its own.
 const (
-	firstFlooder = 10
-	suspect      = 20
-	firstRunaway = 100
-	firstHog     = 200
+	firstFlooder  = 10
+	suspect       = 20
+	firstRunaway  = 100
+	firstHog      = 200
+	firstSpreader = 1000
 
 	// crowd is more clients than get a series each.
-	crowd = 48
+	crowd = 36
 )
 
-func source(client int) *net.UDPAddr { return &net.UDPAddr{IP: net.IPv4(127, 0, 0, byte(client))} }
+func source(client int) *net.UDPAddr {
+	return &net.UDPAddr{IP: net.IPv4(127, 0, byte(client>>8), byte(client))}
+}
 
 // flood raises a signature in each area and on a crowd of clients, asks for real
 // names under the observed one, and makes a suspect of each kind.
@@ -143,9 +149,28 @@ func (r *rig) flood(t *testing.T) {
 	}
 	for i := range crowd {
 		r.ask(t, firstRunaway+i, "n", "invalid.", 70)
+		time.Sleep(100 * time.Millisecond) // or together they would get the server a signature
 	}
 	r.ask(t, suspect, "n", "bl.example.", 60)
 	r.ask(t, suspect, "n", "example.", 60)
+}
+
+// spread floods from so many clients that only the server's signature can answer for it, until that does.
+func (r *rig) spread(t *testing.T) {
+	t.Helper()
+	const senders, clients = 8, 30_000
+	var refused atomic.Int32
+	var running sync.WaitGroup
+	for first := range senders {
+		running.Go(func() {
+			for i := first; i < clients && refused.Load() < 100; i += senders {
+				if rcode, _ := r.exchange(firstSpreader+i, "n", "invalid."); rcode == dns.RcodeRefused {
+					refused.Add(1)
+				}
+			}
+		})
+	}
+	running.Wait()
 }
 
 func (r *rig) ask(t *testing.T, client int, prefix, zone string, count int) {
@@ -157,8 +182,12 @@ func (r *rig) ask(t *testing.T, client int, prefix, zone string, count int) {
 
 // exchange asks for a new name. All have one shape.
 func (r *rig) exchange(client int, prefix, zone string) (rcode int, err error) {
+	return r.lookUp(client, fmt.Sprintf("%s%0*d.%s", prefix, 12-len(prefix), r.names.Add(1), zone))
+}
+
+func (r *rig) lookUp(client int, name string) (rcode int, err error) {
 	from := dns.Client{Timeout: 30 * time.Second, Dialer: &net.Dialer{LocalAddr: source(client)}}
-	query := new(dns.Msg).SetQuestion(fmt.Sprintf("%s%0*d.%s", prefix, 12-len(prefix), r.names.Add(1), zone), dns.TypeA)
+	query := new(dns.Msg).SetQuestion(name, dns.TypeA)
 	reply, _, err := from.Exchange(query, r.Addr.String())
 	if err != nil {
 		return 0, err
@@ -166,20 +195,22 @@ func (r *rig) exchange(client int, prefix, zone string) (rcode int, err error) {
 	return reply.Rcode, nil
 }
 
-// hog has a crowd ask for real names in many zones until stop. The upstream
-// fails half of them until one is refused, however slow the machine is.
+// hog has a crowd ask for more real names than test can answer, until stop. Another client loses a known name for it.
 func (r *rig) hog(t *testing.T) (stop func()) {
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
-	r.drowning.Store(true)
-	running.Go(func() {
-		for i := 0; ctx.Err() == nil; i++ {
-			if rcode, _ := r.exchange(firstHog+i%crowd, "real", fmt.Sprintf("z%d.test.", i%101)); rcode == dns.RcodeRefused {
-				r.drowning.Store(false)
+	repeat := func(pause time.Duration, ask func()) {
+		running.Go(func() {
+			for ; ctx.Err() == nil; time.Sleep(pause) {
+				ask()
 			}
-			time.Sleep(time.Millisecond)
-		}
-	})
+		})
+	}
+	repeat(20*time.Millisecond, func() { _, _ = r.lookUp(suspect, "real.shop.test.") })
+	time.Sleep(time.Second) // in which it is not lost
+	for i := range crowd {
+		repeat(40*time.Millisecond, func() { _, _ = r.exchange(firstHog+i, "real", "shop.test.") })
+	}
 	stop = func() { cancel(); running.Wait() }
 	t.Cleanup(stop)
 	return stop

@@ -24,6 +24,7 @@ var promised = map[string]string{
 	"client_signatures": "", "client_signatures_started_total": "", "client_signature_distinct_names": "client",
 	"suspects": "kind", "slowed_clients": "", "slowed_client_demand": "client",
 	"table_entries": "table", "table_capacity": "table", "peacetime_remaining_seconds": "", "state_save_failing": "", "build_info": "version",
+	"server_signature": "", "server_signatures_started_total": "", "rations": "",
 	"fleet_connected": "", "fleet_replicas": "", "fleet_incompatible": "", "fleet_errors_total": "",
 	"lane_open": "", "lane_available": "", "lane_openings_total": "", "lane_packets_total": "fate",
 }
@@ -146,9 +147,9 @@ func TestMetricsAndLogFollowAFlood(t *testing.T) {
 			p.within("queries_total zone=test. verdict=blocked reason=share", 1, many),
 			p.keepsPromises(),
 			rig.logs(t,
-				`WARNING.* Signature on example.org. started: estimate \d+ new names \(failing\), baseline 0.0 a second, action refuse, for volume$`,
-				`WARNING.* Signature on client 127.0.0.100 started: .* action refuse, for volume$`,
-				`WARNING.* The upstream is losing queries .* share is \d+ new names a second$`),
+				`WARNING.* Signature on example.org. started: estimate \d+ new names \(failing\), baseline 0.0 a second, action refuse, for volume; clients 127.0.0.10 \(100%\)$`,
+				`WARNING.* Signature on client 127.0.0.100 started: .* action refuse, for volume;`,
+				`WARNING.* Known names are being lost to an overload, .* rationed to \d+ a second, the busiest first$`),
 		)
 	})
 	if rig.logs(t, `Signature on (bl.example. |client 127.0.0.20 )`) == nil {
@@ -166,9 +167,9 @@ func TestMetricsAndLogFollowAFlood(t *testing.T) {
 			p.within("slowed_clients", 0, 0), p.has("slowed_client_demand", 0),
 			p.has("signature_distinct_names signature=example.org.", 0),
 			rig.logs(t,
-				`INFO.* Signature on example.org. ended after \w+: [1-9]\d* queries refused$`,
-				`INFO.* Signature on client 127.0.0.100 ended after \w+: [1-9]\d* queries refused$`,
-				`INFO.* No client is slowed any more$`),
+				`INFO.* Signature on example.org. ended after \w+: [1-9]\d* queries refused`,
+				`INFO.* Signature on client 127.0.0.100 ended after \w+: [1-9]\d* queries refused`,
+				`INFO.* Signature on shop.test. ended after `),
 		)
 	})
 }
