@@ -41,9 +41,10 @@ func TestBesideEachStockPluginThatChangesAQueryOrAWriter(t *testing.T) {
 			t.Run(strings.Fields(neighbour)[0]+"/"+cache, func(t *testing.T) {
 				r, before := start(t, nil, guard(), neighbour, cache, forward), panics(t)
 				r.udp()(query(realName, dns.TypeA))
+				onset, _ := r.udp().flood(victim, withDO) // dnssec makes empty answers of it, which take dozens to tell
 				rcodes, _ := r.udp().flood(victim, withDO)
-				if rcodes[dns.RcodeRefused] < floodSize/2 || rcodes[dns.RcodeServerFailure] > 0 {
-					t.Errorf("the flood got %v", rcodes)
+				if rcodes[dns.RcodeRefused] < floodSize*9/10 || onset[dns.RcodeServerFailure]+rcodes[dns.RcodeServerFailure] > 0 {
+					t.Errorf("the flood got %v, and then %v", onset, rcodes)
 				}
 				if reply := r.udp()(query(realName, dns.TypeTXT)); len(reply.Answer) != 1 {
 					t.Errorf("the real name got %v", reply)
