@@ -113,7 +113,7 @@ func (c *canvas) panel(chart Chart, top float64) float64 {
 				from, top, max(to-from, 1), areaHeight)
 			room := width - from
 			if i+1 < len(chart.Spans) {
-				room = x.pixel(chart.Spans[i+1].From) - from
+				room = x.pixel(chart.Spans[i+1].From) - from - charWidth
 			}
 			c.text(from, top-6, `fill="#555"`, shorten(span.Label, int(room/charWidth)))
 		}

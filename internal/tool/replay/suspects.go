@@ -5,6 +5,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/coredns-watertight/watertight/internal/detect"
 	"github.com/coredns-watertight/watertight/internal/engine"
@@ -72,7 +73,8 @@ func (s *suspects) ranked() []*Suspect {
 }
 
 func (s *suspects) list(r *Report) {
-	ranked := s.ranked()
+	// The server has every key's names, so it is a suspect for a moment before any other is.
+	ranked := slices.DeleteFunc(s.ranked(), func(x *Suspect) bool { return x.Server && x.End.Sub(x.Start) < time.Second })
 	r.Suspects = append(r.Suspects, ranked[:min(len(ranked), maxRows)]...)
 	r.LeftOut.Suspects = max(s.dropped, len(ranked)-len(r.Suspects))
 }
