@@ -192,3 +192,27 @@ func TestProbeRunsBesideAWriter(t *testing.T) {
 	done.Store(true)
 	readers.Wait()
 }
+
+func TestAGrownSketchIsWhatALargerOneWouldHaveBecome(t *testing.T) {
+	for _, rho := range []float64{0, 0.1} {
+		small, _ := New(Config{Keys: 8, Buckets: 16, Rho: rho, Secret: 1})
+		large, _ := New(Config{Keys: 64, Buckets: 16, Rho: rho, Secret: 1})
+		random := seeded(1)
+		feed := func(keys int) {
+			for range 5000 {
+				key, subkey := strconv.Itoa(random.IntN(keys)), strconv.Itoa(random.Int())
+				small.Add(key, subkey)
+				large.Add(key, subkey)
+			}
+		}
+		feed(8)
+		var err error
+		if small, err = small.Grown(64); err != nil {
+			t.Fatal(err)
+		}
+		feed(500)
+		if got, want := small.Top(64), large.Top(64); !slices.Equal(got, want) {
+			t.Errorf("rho %v: got %v, want %v", rho, got[:3], want[:3])
+		}
+	}
+}

@@ -88,3 +88,19 @@ func TestANameLastsAWeekFromItsLastUse(t *testing.T) {
 		t.Errorf("records %x, want only the used name, firm and 10 hours old", got)
 	}
 }
+
+func TestGrowingLosesNoName(t *testing.T) {
+	names, random := NewNames(), rand.New(rand.NewPCG(1, 1))
+	var want []uint64
+	for i := range 100_000 {
+		hash := random.Uint64()
+		names.Add(hash, true)
+		want = append(want, hash&0xffff0000fffffe00|firmBit)
+		if buckets := len(names.table.Load().buckets); i == 1000 && buckets > 512 {
+			t.Errorf("1,000 names take %d buckets", buckets)
+		}
+	}
+	if slices.Sort(want); !slices.Equal(slices.Sorted(names.Records()), want) {
+		t.Errorf("%d of %d names are held as they were added", names.Len(), len(want))
+	}
+}

@@ -13,8 +13,9 @@ import (
 const (
 	// Rationing ends the harm, so only letting go shows whether it comes back.
 	rationLife = 5 * time.Minute
-	maxRise    = 1.5 // of the bar, at one adjustment
-	maxPaces   = 4096
+	// For this long the servers behind are still catching up on forward's second tries, so only half of the limit passes.
+	backlog  = 4 * time.Second
+	maxPaces = 4096
 )
 
 // Ration holds the new names under a signature to what the servers behind can
@@ -24,13 +25,14 @@ const (
 type Ration struct {
 	Ends time.Duration
 
-	mu               sync.Mutex
-	limit, floor     float64       // names a second
-	limited          time.Duration // when the limit was set
-	bar              float64
-	passed, heaviest float64 // since it was adjusted
-	adjusted         time.Duration
-	paces            map[uint64]pace
+	mu           sync.Mutex
+	limit, floor float64       // names a second
+	limited      time.Duration // when the limit was set
+	bar          float64
+	// Since it was adjusted: the names under the bar, the sum of the others' chances, and the highest weight.
+	light, chances, heaviest float64
+	adjusted                 time.Duration
+	paces                    map[uint64]pace
 }
 
 // pace is a cohort's names a second.
@@ -117,8 +119,10 @@ func (ra *Ration) Count(b Busy, passed bool, at time.Duration) {
 			ra.paces[id] = p
 		}
 	}
-	if ra.heaviest = max(ra.heaviest, weight); passed {
-		ra.passed++
+	if ra.heaviest = max(ra.heaviest, weight); weight <= ra.bar {
+		ra.light++
+	} else {
+		ra.chances += ra.bar / weight
 	}
 }
 
@@ -129,12 +133,16 @@ func (ra *Ration) Adjust(at time.Duration) {
 	if at <= ra.adjusted {
 		return
 	}
-	if room := ra.limit * (at - ra.adjusted).Seconds() / ra.passed; room < 1 {
-		ra.bar = min(ra.bar, ra.heaviest) * room
-	} else {
-		ra.bar = min(ra.bar*min(maxRise, room), max(ra.heaviest*maxRise, ra.modestBar()))
+	room := ra.limit * (at - ra.adjusted).Seconds()
+	if at < ra.Ends-rationLife+backlog {
+		room /= 2
 	}
-	ra.passed, ra.heaviest, ra.adjusted = 0, 0, at
+	if ra.light >= room {
+		ra.bar = min(ra.bar, ra.heaviest) * room / (ra.light + ra.chances)
+	} else { // no higher than it need be, or a load that returns would pass whole
+		ra.bar = min(ra.bar*(room-ra.light)/ra.chances, max(2*ra.heaviest, ra.modestBar()))
+	}
+	ra.light, ra.chances, ra.heaviest, ra.adjusted = 0, 0, 0, at
 	maps.DeleteFunc(ra.paces, func(_ uint64, p pace) bool { return p.faded(at).asked < 0.5 })
 }
 

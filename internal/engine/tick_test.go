@@ -155,3 +155,74 @@ func TestABaselineLearnedAmidJunkZonesIsWhole(t *testing.T) {
 	}
 	r.expectBlocked()
 }
+
+func TestAReloadLeavesNoZoneInItsOldArea(t *testing.T) {
+	r := newRig(t)
+	r.flood("corp.example.org.")
+	cfg := *r.Config()
+	cfg.Search = []string{"corp.example.org."}
+	if err := r.Reconfigure(cfg); err != nil {
+		t.Fatal(err)
+	}
+	r.flood("corp.example.org.")
+	r.expect(Searched, like+".corp.example.org.")
+	if r.expectBlocked("corp.example.org."); r.Signatures()[0].Area != Search {
+		t.Errorf("got %+v", r.Signatures()[0])
+	}
+
+	cfg.Search = nil
+	if err := r.Reconfigure(cfg); err != nil {
+		t.Fatal(err)
+	}
+	r.wait(time.Minute)
+	r.flood("corp.example.org.")
+	r.expectBlocked("corp.example.org.")
+	r.expect(Flood, like+".corp.example.org.")
+}
+
+func TestANewSecretKeepsSignaturesAndRoutineNames(t *testing.T) {
+	r := newRig(t)
+	for range 2 {
+		r.query("gone0gone0go.example.org.", client(1), fails)
+		r.wait(time.Minute)
+	}
+	r.flood("example.org.")
+	r.send(r.under("com."), bot, fails, 10_000, time.Second)
+	r.Rekey(7)
+	r.expect(Routine, "gone0gone0go.example.org.")
+	if passed := 4000 * (1 - r.flood("example.org.")); passed > 10 {
+		t.Errorf("%.0f of the flood passed", passed)
+	}
+	r.expectBlocked("example.org.", bot.String())
+}
+
+func TestWhatIsInFlightDuringAPauseIsNotLost(t *testing.T) {
+	r := newRig(t)
+	for range 2000 {
+		r.wait(time.Millisecond)
+		r.Ask(Question{Name: r.under("example.org.")(), Client: bot}, r.now)
+	}
+	r.now = r.now.Add(4 * time.Second)
+	r.wait(5 * time.Second)
+	r.expectBlocked()
+}
+
+func TestSilenceIsBookedAfterTwoSeconds(t *testing.T) {
+	r := newRig(t)
+	for range 3000 {
+		r.wait(time.Millisecond)
+		r.Ask(Question{Name: r.under("example.org.")(), Client: bot}, r.now)
+	}
+	r.wait(TickInterval)
+	r.expectBlocked("example.org.")
+}
+
+func TestAFloodsFirstMomentsAreNoBaseline(t *testing.T) {
+	r := newRig(t)
+	r.wait(9 * time.Second)
+	r.send(r.under("example.org."), bot, fails, 300, 10*time.Second)
+	r.expectBlocked("example.org.")
+	if usual := r.Learned().Zones.Get("example.org."); usual.Total() > 0 {
+		t.Errorf("it taught %v", usual)
+	}
+}

@@ -172,3 +172,22 @@ func TestAFloodsFirstMomentsDoNotCountAgainstUsersOfTheParentZone(t *testing.T) 
 		}
 	}
 }
+
+func TestNamingTheRootLeavesAZoneItsOwnTolerance(t *testing.T) {
+	r := newRig(t, func(c *Config) { c.ZonesNamed = true })
+	r.flood("example.org.")
+	r.expectBlocked("example.org.")
+}
+
+func TestOnlyKeysInTheSampleHaveAMeter(t *testing.T) {
+	r := newRig(t)
+	r.send(r.under("example.org."), bot, fails, 50, time.Second)
+	r.send(r.under("cdn.example.net."), client(1), resolves, 500, time.Second)
+	r.query("typo.example.com.", client(2), fails)
+	if held := r.keys.count(); held[zoneKey] != 1 || held[clientKey] != 1 {
+		t.Errorf("want the one zone and client with useless names: %v", held)
+	}
+	if r.wait(11 * time.Second); r.keys.count() != [sorts]int{} {
+		t.Errorf("a window later: %v", r.keys.count())
+	}
+}
