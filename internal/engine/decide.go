@@ -121,7 +121,7 @@ type verdict struct {
 
 // judge gives a new name its reason. It changes nothing but q and v, so that Explain can run it too.
 func (e *Engine) judge(q *Query, v *verdict, name string) {
-	q.Reason, q.teaches, q.doubted = Uncovered, true, e.doubtful.Load()
+	q.Reason, q.teaches = Uncovered, true
 	e.cover(q, v, name)
 	if e.records.IsRoutine(v.name, q.asked) {
 		q.Reason = Routine
@@ -190,7 +190,7 @@ func (e *Engine) admit(q *Query, v *verdict, name string) {
 
 func (e *Engine) cohortsUnder(sig *signature, q *Query, v *verdict, name string) admit.Cohorts {
 	scope := e.records.Everywhere()
-	if sig.key.sort == zoneKey {
+	if sig.key.sort == zoneKey && !sig.key.public { // or a flood could have a scope for each name
 		scope = e.records.Name(e.domainOf(q, &v.path, name))
 	}
 	return admit.CohortsOf(v.look, scope, v.client, q.try)

@@ -84,7 +84,6 @@ type Decision struct {
 
 	odd     bool
 	teaches bool // its outcome is of use
-	doubted bool
 
 	zone      int32
 	seat      int32  // in its beat
@@ -102,9 +101,6 @@ func (d *Decision) Blocked() bool { return d.Reason.Blocks() }
 
 // New reports whether the name was counted as one never seen before.
 func (d *Decision) New() bool { return d.Reason >= Uncovered }
-
-// Doubted reports whether the name is new, on a server where a flood may have begun.
-func (d *Decision) Doubted() bool { return d.doubted }
 
 // NeedsReport reports whether the query's outcome is of any use to the engine.
 func (d *Decision) NeedsReport() bool { return d.teaches }

@@ -30,7 +30,6 @@ type Engine struct {
 	retold     atomic.Pointer[lockfree.Table] // while known names are being told again, those that have been
 	clock      clock
 	peacetime  atomic.Bool // it only learns
-	doubtful   atomic.Bool // some key is not calm
 	answered   moment      // when the upstream last answered
 	silent     moment      // when it last had not for a beat
 	server     *key

@@ -85,7 +85,7 @@ func (e *Engine) Hear(evidence []Evidence, now Instant) {
 	all := e.keysOf(s, evidence)
 	for i, h := range all {
 		for kind, names := range h.load {
-			if poured := e.pourHeard(s, h.key, detect.Kind(kind), names, at); poured.overflows && h.blocked() == nil {
+			if poured := h.pourHeard(s, detect.Kind(kind), names, at); poured.overflows && h.blocked() == nil {
 				e.blockForVolume(s, pathTo(h.key, all[:i]), poured, at)
 			}
 		}
@@ -152,7 +152,7 @@ func pathTo(wide *key, narrower []heard) (keys []*key) {
 	return append(keys, wide)
 }
 
-func (e *Engine) pourHeard(s *settings, k *key, kind detect.Kind, names float64, at time.Duration) poured {
+func (k *key) pourHeard(s *settings, kind detect.Kind, names float64, at time.Duration) poured {
 	if names <= 0 {
 		return poured{}
 	}
@@ -160,7 +160,7 @@ func (e *Engine) pourHeard(s *settings, k *key, kind detect.Kind, names float64,
 	defer k.mu.Unlock()
 	k.meter.Drain(&s.rules[k.sort], at)
 	k.meter.Hear(kind, names)
-	return e.gauge(s, k, kind, at)
+	return k.gauge(s, kind, at)
 }
 
 // ForgetHeard ends the signatures that rest on other replicas' evidence.

@@ -141,7 +141,7 @@ func (e *Engine) review(s *settings, elapsed, at time.Duration) {
 	for _, sig := range slices.Backward(list.live) { // end moves only those after it
 		refused, useless := since(&sig.reviewedRefused, &sig.refused), since(&sig.reviewedUseless, &sig.useless)
 		if useless > 0 {
-			e.pour(s, sig.key, detect.Kind(sig.filler.Load()), useless, at)
+			sig.key.pour(s, detect.Kind(sig.filler.Load()), useless, at)
 		}
 		sig.reviewRation(s, refused, at)
 		sig.cost.odds.Store(uint32(refused * detect.Beat.Seconds() / elapsed.Seconds()))

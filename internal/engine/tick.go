@@ -59,11 +59,10 @@ func (e *Engine) work(s *settings, elapsed, at time.Duration) {
 func (e *Engine) sweep(s *settings, at time.Duration) {
 	e.signatures.mu.Lock() // or a key might be blocked as it is dropped
 	defer e.signatures.mu.Unlock()
-	doubtful, sampled := false, int32(0)
+	sampled := int32(0)
 	for k := range e.everyKey() {
 		meter, rule := k.meterAt(s, at), &s.rules[k.sort]
 		if k.blocked() != nil {
-			doubtful = true
 			continue
 		}
 		if meter.Nearness(rule) < watchedNearness {
@@ -71,16 +70,13 @@ func (e *Engine) sweep(s *settings, at time.Duration) {
 		} else if k.culprits.Load() != nil {
 			sampled++
 		}
-		if !meter.Calm(rule) {
-			doubtful = true
-		} else if k != e.server && meter.Heard() == 0 && !s.sampleOf(k.sort).Has(k.hash) {
+		if k != e.server && meter.Calm(rule) && meter.Heard() == 0 && !s.sampleOf(k.sort).Has(k.hash) {
 			e.keys.drop(k)
 		}
 		if meter.ToleratesStock(rule) {
 			e.noticeStock(s, k)
 		}
 	}
-	e.doubtful.Store(doubtful)
 	e.sampledKeys.Store(sampled)
 }
 

@@ -82,7 +82,7 @@ func (e *Engine) fill(q *Query, p *path, name string, u *useless, k *key, names 
 	}
 	u.keys[u.n] = k
 	u.n++
-	poured := e.pour(q.settings, k, u.kind, names, u.at)
+	poured := k.pour(q.settings, u.kind, names, u.at)
 	if poured.near {
 		e.noteCulprit(k, q, p, name, u.at)
 	}
@@ -101,7 +101,7 @@ type poured struct {
 }
 
 // pour counts this server's own useless names on a key.
-func (e *Engine) pour(s *settings, k *key, kind detect.Kind, names float64, at time.Duration) poured {
+func (k *key) pour(s *settings, kind detect.Kind, names float64, at time.Duration) poured {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.meter.Drain(&s.rules[k.sort], at)
@@ -110,18 +110,15 @@ func (e *Engine) pour(s *settings, k *key, kind detect.Kind, names float64, at t
 	}
 	k.meter.Add(kind, names)
 	k.untold[kind] += names
-	return e.gauge(s, k, kind, at)
+	return k.gauge(s, kind, at)
 }
 
 // gauge sees where a kind of name has brought a key. A signature lasts for as long as
 // its key would be blocked anew. The caller holds k.mu.
-func (e *Engine) gauge(s *settings, k *key, kind detect.Kind, at time.Duration) (p poured) {
+func (k *key) gauge(s *settings, kind detect.Kind, at time.Duration) (p poured) {
 	m, r := &k.meter, &s.rules[k.sort]
 	nearness := m.Nearness(r)
 	k.nearest, p.near = max(k.nearest, nearness), nearness >= watchedNearness
-	if !m.Calm(r) && !e.doubtful.Load() {
-		e.doubtful.Store(true)
-	}
 	if p.bucket, p.overflows = m.Overflow(r, kind); !p.overflows {
 		return p
 	}

@@ -179,6 +179,13 @@ func TestNamingTheRootLeavesAZoneItsOwnTolerance(t *testing.T) {
 	r.expectBlocked("example.org.")
 }
 
+func TestAFloodUnderANamedSuffixIsRefusedWhateverItsDepth(t *testing.T) {
+	r := newRig(t, func(c *Config) { c.Zones, c.ZonesNamed = []string{"com."}, true })
+	if blocked := r.send(func() string { return "www." + r.under("com.")() }, bot, fails, 2000, 5*time.Second); blocked < 0.9 {
+		t.Errorf("%.0f%% blocked", 100*blocked)
+	}
+}
+
 func TestOnlyKeysInTheSampleHaveAMeter(t *testing.T) {
 	r := newRig(t)
 	r.send(r.under("example.org."), bot, fails, 50, time.Second)
