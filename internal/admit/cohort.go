@@ -81,6 +81,10 @@ func (r *Records) PayLook(look Looks, loan Loan, w Worth, at time.Duration) {
 		w.look = max(0, -r.balance(Look, look.id, at))
 	case loan.Cohort != Look: // it is no fair sample of its look
 		w.look = w.others
+	case !loan.Granted() && w.look > 0: // earlier failures have counted against their keys, and are not paid for twice
+		if debt := -r.balance(Look, look.id, at); debt < credit {
+			w.look += max(0, debt)
+		}
 	default:
 		w.look *= 1 + float64(loan.thinned)
 	}

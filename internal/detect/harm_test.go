@@ -75,6 +75,16 @@ func TestWhatIsNoHarm(t *testing.T) {
 	}
 }
 
+func TestFlowsAreBoundedBeforeAnyAnswer(t *testing.T) {
+	var flows Flows
+	for key := range uint64(3 * maxFlows) {
+		flows.Judge(key, Fate{Weight: 1}, start)
+	}
+	if len(flows.byKey) > maxFlows {
+		t.Errorf("%d flows", len(flows.byKey))
+	}
+}
+
 func TestJunkKeysDoNotDisplaceABusyOne(t *testing.T) {
 	var flows Flows
 	for key := range uint64(100_000) {

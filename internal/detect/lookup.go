@@ -1,12 +1,6 @@
 package detect
 
-import (
-	"strings"
-	"sync"
-	"unsafe"
-
-	"golang.org/x/net/publicsuffix"
-)
+import "strings"
 
 // IsLookup takes the folded labels in front of a registered domain, each with its dot.
 // It reports whether they carry another name or an address, as those of a
@@ -19,7 +13,7 @@ func IsLookup(front string) bool {
 		if IsNumber(label) {
 			numbers++
 		}
-		if numbers == 3 || !first && isTLD(label) {
+		if numbers == 3 || !first && commonTLDs[label] {
 			return true
 		}
 	}
@@ -31,17 +25,12 @@ func IsNumber(label string) bool {
 	return label != "" && len(label) <= 3 && strings.Trim(label, "0123456789abcdef") == ""
 }
 
-// Longer top-level domains are words such as "services", which are common in any name.
-const maxTLD = 4
-
-var labelCopies = sync.Pool{New: func() any { return new([maxTLD]byte) }}
-
-func isTLD(label string) bool {
-	if len(label) < 2 || len(label) > maxTLD || label[0] <= '9' {
-		return false
+// commonTLDs leaves out those that are everyday labels too, such as app, dev, shop, eu and us.
+var commonTLDs = func() map[string]bool {
+	set := make(map[string]bool)
+	for tld := range strings.FieldsSeq(`com net org info biz edu gov xyz top online site io
+		ar at au be br ca ch cn co cz de dk es fr in ir it jp kr mx nl pl ru se tk tr tw ua uk vn za`) {
+		set[tld] = true
 	}
-	text := labelCopies.Get().(*[maxTLD]byte) // a copy, or every folded name would go to the heap
-	defer labelCopies.Put(text)
-	_, icann := publicsuffix.PublicSuffix(unsafe.String(&text[0], copy(text[:], label)))
-	return icann
-}
+	return set
+}()

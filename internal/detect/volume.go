@@ -92,6 +92,9 @@ func (m *Meter) Add(kind Kind, names float64) {
 	}
 }
 
+// Recall counts names from before the key had a meter. They may be seconds old, so they fill no bucket.
+func (m *Meter) Recall(kind Kind, names float64) { m.halves[0].unusual[kind] += names }
+
 // Hear is Add for names that other replicas saw.
 func (m *Meter) Hear(kind Kind, names float64) {
 	m.Add(kind, names)

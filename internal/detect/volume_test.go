@@ -103,7 +103,7 @@ func TestAnAnswerIsStockWhileDozensOfNamesGetIt(t *testing.T) {
 func TestLookupsCarryANameOrAnAddress(t *testing.T) {
 	for front, want := range map[string]bool{
 		"4.3.2.1.zen.": true, "f.0.a.": true, "spam.com.multi.": true, "bbc.co.uk.": true,
-		"": false, "k3j9x0q2mw7a.": false, "com.": false, "1.2.www.": false, "x.services.": false, "a1b2.c3d4.e5f6.": false,
+		"": false, "k3j9x0q2mw7a.": false, "com.": false, "1.2.www.": false, "x.shop.": false, "a1b2.c3d4.e5f6.": false,
 	} {
 		if IsLookup(front) != want {
 			t.Errorf("%q: want %v", front, want)

@@ -35,11 +35,11 @@ func (e *Engine) weigh(q *Query, p *path, name string, kind detect.Kind, zonesOn
 	u := useless{kind: kind, id: e.idOf(q, name).Hash(), at: at}
 	for _, start := range zones {
 		hash := e.secret.Hash(name[start:])
-		k, names := e.sample(s, &u, zoneKey, hash)
-		if k == nil && names > 0 {
-			k = e.watch(s, &key{name: strings.Clone(name[start:]), hash: hash})
+		k, found := e.sample(s, &u, zoneKey, hash)
+		if found {
+			k = e.watch(s, u.recalled(&key{name: strings.Clone(name[start:]), hash: hash}))
 		}
-		if e.fill(q, p, name, &u, k, names) {
+		if e.fill(q, p, name, &u, k) {
 			return u.usual
 		}
 	}
@@ -49,40 +49,39 @@ func (e *Engine) weigh(q *Query, p *path, name string, kind detect.Kind, zonesOn
 	}
 	for _, network := range networksOf(q.Client, new([2]netip.Prefix)) {
 		hash := e.hashOf(network)
-		k, names := e.sample(s, &u, clientKey, hash)
-		if k == nil && names > 0 {
-			k = e.watch(s, &key{name: networkText(network), sort: clientKey, network: network, hash: hash})
+		k, found := e.sample(s, &u, clientKey, hash)
+		if found {
+			k = e.watch(s, u.recalled(&key{name: networkText(network), sort: clientKey, network: network, hash: hash}))
 		}
-		if e.fill(q, p, name, &u, k, names) {
+		if e.fill(q, p, name, &u, k) {
 			return u.usual
 		}
 	}
 	s.sampleOf(serverKey).Add(e.server.hash, u.id)
-	return e.fill(q, p, name, &u, e.server, 1) && u.usual
+	return e.fill(q, p, name, &u, e.server) && u.usual
 }
 
-// sample gives a name to the sketch, and returns its key and the names to count
-// there. If there are some and no key, the sketch has just found that it needs one.
-func (e *Engine) sample(s *settings, u *useless, of sort, hash uint64) (_ *key, names float64) {
+// sample gives a name to the sketch. It returns the name's key, or else whether the sketch has just found that it needs one.
+func (e *Engine) sample(s *settings, u *useless, of sort, hash uint64) (k *key, found bool) {
 	estimate := s.sampleOf(of).Add(hash, u.id)
-	if k := e.keys.find(hash); k != nil {
-		return k, 1
-	}
-	if estimate < fewNames {
-		return nil, 0
-	}
-	return nil, fewNames
+	k = e.keys.find(hash)
+	return k, k == nil && estimate >= fewNames
 }
 
-// fill counts names on one key of a path, which may be nil, and blocks their culprit if they overflow it.
-// It reports whether they go no further.
-func (e *Engine) fill(q *Query, p *path, name string, u *useless, k *key, names float64) (answeredFor bool) {
+func (u *useless) recalled(k *key) *key {
+	k.meter.Recall(u.kind, fewNames-1)
+	return k
+}
+
+// fill counts a name on one key of its path, which may be nil, and blocks the culprit if that overflows.
+// It reports whether the name goes no further.
+func (e *Engine) fill(q *Query, p *path, name string, u *useless, k *key) (answeredFor bool) {
 	if k == nil {
 		return false
 	}
 	u.keys[u.n] = k
 	u.n++
-	poured := k.pour(q.settings, u.kind, names, u.at)
+	poured := k.pour(q.settings, u.kind, 1, u.at)
 	if poured.near {
 		e.noteCulprit(k, q, p, name, u.at)
 	}
