@@ -57,7 +57,7 @@ func (h *handler) ServeDNS(ctx context.Context, w dns.ResponseWriter, r *dns.Msg
 		if action == config.Drop {
 			return h.escorts.Drop()
 		}
-		return h.escorts.Send(w, reply.To(r, action, denial))
+		return h.escorts.Send(w, reply.To(r, action, denial, q.BlockedZone()))
 	}
 	if h.Follows || h.escorts.Translator {
 		ctx = letThrough(ctx)

@@ -164,6 +164,8 @@ func collectEngine(b *guard.Block, all samples) {
 	}
 	configured := dnsname.NewSet(zones)
 	live, suspected := b.Engine.Signatures(), b.Engine.Suspects()
+	collectCosts(live, add)
+	collectOrders(b, add)
 	collectClients(engine.OfKind(incident.OnClient, live), b.Engine.Slowed(), add)
 	collectServer(engine.OfKind(incident.OnServer, live), add)
 	for _, kind := range []incident.Kind{incident.OnZone, incident.OnClient, incident.OnServer} {

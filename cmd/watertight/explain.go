@@ -83,12 +83,38 @@ func (s *statusScreen) explanation(x status.Explanation) {
 		if len(x.Blocks) > 1 {
 			s.linef("")
 		}
-		s.linef("%s: %s (%s)", subject, v.Verdict, v.Reason)
+		if v.DependsOnClient && v.Verdict == "passed" && len(v.RefusedFor) > 0 {
+			s.linef("%s: depends on the client", subject)
+		} else {
+			s.linef("%s: %s (%s)", subject, v.Verdict, v.Reason)
+		}
 		s.wrap("  block:", blockTitle(v.Identity))
 		s.wrap("  what: ", v.Outcome)
 		s.wrap("  why:  ", v.Why)
+		if last := v.LastRefusal; last != nil {
+			s.wrap("  past: ", lastRefusal(*last, v.Action))
+		}
+		for _, o := range v.Orders {
+			s.wrap("  order:", describeOrder(o))
+		}
 		for _, advice := range v.Advice {
-			s.wrap("  -", advice)
+			if sentence, command, ok := strings.Cut(advice, status.CommandMark); ok { // on a line of its own, never wrapped
+				s.wrap("  -", sentence+":")
+				s.linef("      watertight %s", command)
+			} else {
+				s.wrap("  -", advice)
+			}
 		}
 	}
+}
+
+func lastRefusal(last status.Refusal, action string) string {
+	text := "This server last refused it"
+	if action == "observe" {
+		text = "This server would last have refused it"
+	}
+	if text += " at " + clockTime(last.Time); last.Client.IsValid() {
+		text += ", for " + last.Client.String()
+	}
+	return text + "."
 }

@@ -122,7 +122,7 @@ func parseAnywhere(flags *flag.FlagSet, args []string) (operands []string, err e
 func listCommands(w io.Writer) {
 	fmt.Fprint(w, "Usage: watertight COMMAND [flags] [operands]\n\n")
 	for _, name := range slices.Sorted(maps.Keys(commands)) {
-		fmt.Fprintf(w, "  %-8s %s\n", name, commands[name].summary)
+		fmt.Fprintf(w, "  %-9s %s\n", name, commands[name].summary)
 	}
 	fmt.Fprint(w, "\n'watertight help COMMAND' gives a command's flags and an example.\n")
 }

@@ -3,11 +3,15 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/coredns-watertight/watertight/internal/status"
 )
 
 func (s *statusScreen) lanes(lanes []status.Lane) {
+	if !s.verbose {
+		lanes = slices.DeleteFunc(slices.Clone(lanes), func(l status.Lane) bool { return !l.Open })
+	}
 	if len(lanes) > 0 {
 		s.linef("")
 	}

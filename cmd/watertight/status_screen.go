@@ -14,7 +14,10 @@ import (
 
 // statusScreen collects text for a terminal. Its only control characters are
 // the line ends that it adds itself.
-type statusScreen struct{ text bytes.Buffer }
+type statusScreen struct {
+	text    bytes.Buffer
+	verbose bool
+}
 
 func (s *statusScreen) linef(format string, args ...any) {
 	s.text.WriteString(dnsname.Printable(fmt.Sprintf(format, args...)) + "\n")

@@ -4,11 +4,13 @@ package chain
 
 import (
 	"net"
+	"net/netip"
 	"reflect"
 	"slices"
 	"strings"
 
 	"github.com/coredns-watertight/watertight/internal/config"
+	"github.com/coredns-watertight/watertight/internal/engine"
 
 	"github.com/coredns/coredns/core/dnsserver"
 	"github.com/coredns/coredns/plugin"
@@ -36,7 +38,8 @@ type Surroundings struct {
 	Follows          bool // a plugin may look up more names to answer a query
 	// ClusterZones are the kubernetes plugin's, and ClusterSearch the search list that its pods inherit.
 	ClusterZones, ClusterSearch []string
-	BackendsAhead               []string // plugins that answer before ours sees the query
+	PodOf                       func(netip.Addr) engine.Pod // or nil
+	BackendsAhead               []string                    // plugins that answer before ours sees the query
 	ForerunnersBehind           []string
 }
 
@@ -59,7 +62,7 @@ func Survey(server *dnsserver.Config, keys []string) Surroundings {
 	}
 
 	if kubernetes := server.Handler("kubernetes"); kubernetes != nil {
-		s.ClusterZones = zonesOf(kubernetes)
+		s.ClusterZones, s.PodOf = zonesOf(kubernetes), podsOf(kubernetes)
 		if resolver, err := dns.ClientConfigFromFile(resolvConf); err == nil {
 			s.ClusterSearch = resolver.Search
 		}

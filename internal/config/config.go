@@ -12,6 +12,9 @@ import (
 // Directive is the plugin's name in a Corefile.
 const Directive = "watertight"
 
+// DefaultControl is the socket of a bare control line, and where the commands look for one.
+const DefaultControl = "/var/lib/watertight/control"
+
 // Action is what is done with a blocked query.
 type Action string
 
@@ -31,6 +34,7 @@ type Config struct {
 	Known   []KnownFile
 	State   string // a path, or ""
 	Status  string // host:port, or ""
+	Control string // a socket's path, or ""
 	Fleet   *Fleet // or nil
 	LaneOff bool   // no fast lane opens for the block
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -35,6 +36,7 @@ var options = map[string]option{
 	"search":    {"search SUFFIX...", 1, -1, (*parser).search},
 	"state":     {"state FILE", 1, 1, (*parser).state},
 	"status":    {"status ADDRESS", 1, 1, (*parser).status},
+	"control":   {"control [PATH]", 0, 1, (*parser).control},
 	"lane":      {"lane on|off", 1, 1, (*parser).lane},
 	"fleet":     {"fleet redis[s]://[[USER]:PASSWORD@]HOST[:PORT][/DATABASE][?PARAMETERS]", 1, 1, (*parser).fleet},
 }
@@ -201,6 +203,18 @@ func (p *parser) state(args []string) (err error) {
 
 func (p *parser) status(args []string) (err error) {
 	p.Status, err = ListenAddress(args[0])
+	return err
+}
+
+func (p *parser) control(args []string) (err error) {
+	// A socket's address holds 103 bytes on some systems, and the socket is first made in a folder beside it.
+	const maxPath, maxFolder = 103, 89
+	if p.Control = DefaultControl; len(args) > 0 {
+		p.Control, err = p.path(args[0])
+	}
+	if len(p.Control) > maxPath || len(filepath.Dir(p.Control)) > maxFolder {
+		return fmt.Errorf("%s is too long for a socket: at most %d bytes, and %d for its folder", quote(p.Control), maxPath, maxFolder)
+	}
 	return err
 }
 

@@ -115,10 +115,10 @@ func (d *Decision) Signature() string {
 
 // BlockedZone returns the zone whose signature covers a new name, or "".
 func (d *Decision) BlockedZone() string {
-	if d.sig == nil || d.sig.key.sort != zoneKey {
+	if d.sig == nil {
 		return ""
 	}
-	return d.sig.key.name
+	return d.sig.zoneText
 }
 
 // Zone returns the configured zone that holds the name, or "".

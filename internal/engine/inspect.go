@@ -81,6 +81,7 @@ type Signature struct {
 	Suspect
 	Ground         detect.Ground
 	Start, End     time.Time // End is zero while it is live
+	Interrupted    bool      // for the caller to set, if it stops before the signature ends
 	Refused        uint64
 	Rate, PeakRate float64 // of refusals, a second
 	Ration         float64 // the new names a second that it is held to, or 0
@@ -111,7 +112,7 @@ func (e *Engine) describe(s *settings, sig *signature) Signature {
 // Record returns what the signature leaves for later.
 func (s Signature) Record() incident.Record {
 	r := incident.Record{
-		Key: s.Key(), Kind: s.Kind(), Cause: string(s.Cause), BlockedFor: string(s.Ground), Start: s.Start, End: s.End,
+		Key: s.Key(), Kind: s.Kind(), Cause: string(s.Cause), BlockedFor: string(s.Ground), Start: s.Start, End: s.End, Interrupted: s.Interrupted,
 		PeakRate: s.PeakRate, Refused: s.Refused, Real: s.Real, Samples: s.Samples,
 	}
 	for _, c := range s.Clients {
@@ -144,6 +145,14 @@ func (e *Engine) MinimaOf(of Subject) sketch.Minima {
 		return e.settings.Load().sampleOf(serverKey).Minima(e.server.hash)
 	}
 	return e.settings.Load().sampleOf(zoneKey).Minima(e.secret.Hash(of.Zone))
+}
+
+// WindowSpan returns the time that the window's counts cover: half a window to a whole one.
+func (e *Engine) WindowSpan() time.Duration {
+	e.ticking.Lock()
+	defer e.ticking.Unlock()
+	ticked := e.clock.ticked.Load()
+	return max(time.Second/2, min(ticked-startTime, e.settings.Load().Window/2+ticked-e.schedule.turned))
 }
 
 // Recent returns the last 64 signatures that ended, latest first.

@@ -25,6 +25,7 @@ const (
 // signature marks a key as blocked.
 type signature struct {
 	key      *key
+	zoneText string // printable, or "" for another sort of key
 	cause    detect.Cause
 	ground   detect.Ground
 	baseline whitelist.Baseline
@@ -91,7 +92,7 @@ func (e *Engine) block(s *settings, k *key, ground detect.Ground, filler detect.
 	}
 
 	meter := k.meterAt(s, at)
-	sig := &signature{key: k, ground: ground, cause: meter.Cause(), baseline: meter.Baseline, started: at, latest: s.namesOf(k, &meter)}
+	sig := &signature{key: k, zoneText: s.subject(k).Zone, ground: ground, cause: meter.Cause(), baseline: meter.Baseline, started: at, latest: s.namesOf(k, &meter)}
 	if sig.peak = sig.latest; ground == detect.Order {
 		sig.cause = detect.Ordered
 	}

@@ -79,6 +79,7 @@ type Link struct {
 	due                 engine.Instant
 	sendIsNext          bool
 
+	board       atomic.Pointer[board]
 	status      atomic.Pointer[Status]
 	errors      atomic.Uint64
 	goodSeconds int
@@ -189,6 +190,7 @@ func (l *Link) step(ctx context.Context) {
 	if latest != nil {
 		l.succeed(latest)
 	}
+	l.post(ctx)
 }
 
 func (l *Link) publish(s Status) {

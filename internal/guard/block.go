@@ -56,15 +56,17 @@ type Block struct {
 
 // Core is what a block hands to its successor at a reload.
 type Core struct {
-	Engine   *engine.Engine
-	Counters Counters
-	Journal  Journal
-	grounds  reply.Grounds
-	cached   lane.Cached
-	tickets  atomic.Int64 // on their way from a lane
-	leaks    leaks
-	store    store
-	link     atomic.Pointer[fleet.Link]
+	Engine    *engine.Engine
+	Counters  Counters
+	Journal   Journal
+	grounds   reply.Grounds
+	cached    lane.Cached
+	tickets   atomic.Int64 // on their way from a lane
+	leaks     leaks
+	store     store
+	orders    orders
+	incidents incidents
+	link      atomic.Pointer[fleet.Link]
 }
 
 // Link returns the link to the fleet, or nil.
@@ -94,7 +96,7 @@ func NewBlock(cfg *config.Config, keys []string) (*Block, error) {
 func (b *Block) prepare(predecessor *Block) (err error) {
 	b.Config.AddCluster(b.ClusterZones, b.ClusterSearch)
 	b.warn()
-	b.Config.Engine.OnSignature = func(event engine.Event) { b.Journal.record(event, b.Config.Action) }
+	b.Config.Engine.OnSignature, b.Config.Engine.PodOf = b.noteSignature, b.PodOf
 	b.Config.Engine.OnRation = func(on engine.Subject, limit float64) { b.Journal.recordRation(on, limit) }
 	b.Config.Engine.OnTolerated = func(zone engine.Subject) { b.Journal.recordTolerated(zone, &b.Config.Engine) }
 	if predecessor != nil {
@@ -149,6 +151,7 @@ func (b *Block) start() {
 	var ctx context.Context
 	ctx, b.stopWork = context.WithCancel(context.Background())
 	b.every(ctx, engine.TickInterval, func() { b.Engine.Tick(Now()) })
+	b.startDesk(ctx)
 	b.startFleet(ctx)
 	if b.Config.State != "" {
 		b.every(ctx, saveCheckInterval, func() { b.store.saveIfDue(b.Engine) })

@@ -38,6 +38,7 @@ func (b *Block) startFleet(ctx context.Context) {
 		link = fleet.Join(b.Engine, b.fleetSettings, Now, log)
 	}
 	if b.link.Store(link); link != nil {
+		link.Attach(fleet.Desk{MergeOrders: b.mergeOrders, Figures: b.statusBlock(link).Figures})
 		b.every(ctx, time.Second, func() { link.Run(ctx) }) // again only after a panic
 	}
 }

@@ -2,6 +2,7 @@ package guard
 
 import (
 	"fmt"
+	"io"
 	"net"
 	"slices"
 	"sync"
@@ -26,7 +27,7 @@ type Instance struct {
 	// Lanes are shared with the instance that this one replaces.
 	Lanes *lane.Set
 
-	statuses    []*status.Server
+	listeners   []io.Closer // of status and control
 	prepared    atomic.Bool
 	reloading   atomic.Bool              // a successor is being loaded
 	successor   atomic.Pointer[Instance] // which has the plugin too
@@ -145,17 +146,17 @@ func (in *Instance) Start() {
 	for _, b := range in.Blocks {
 		b.start()
 		if b.Config.Status != "" {
-			byAddress[b.Config.Status] = append(byAddress[b.Config.Status], status.Block{Keys: b.Keys, Addresses: b.Addresses, View: b.View, Config: b.Config, Engine: b.Engine, Now: Now, Replies: b.Replies, Fleet: b.link.Load(), Lanes: b.laneReports,
-				Leaks: func() []status.Leak { return b.leaks.report(Now()) }})
+			byAddress[b.Config.Status] = append(byAddress[b.Config.Status], b.statusBlock(b.Link()))
 		}
 	}
 	for addr, blocks := range byAddress {
 		if server, err := status.Serve(addr, blocks); err != nil {
 			log.Errorf("No status on %s: %v", addr, err)
 		} else {
-			in.statuses = append(in.statuses, server)
+			in.listeners = append(in.listeners, server)
 		}
 	}
+	in.openControls()
 	running.Lock()
 	defer running.Unlock()
 	running.instances = append(running.instances, in)
@@ -204,10 +205,11 @@ func (in *Instance) Stop() {
 	if in.successor.Load() == nil {
 		in.Lanes.Close()
 	}
-	for _, server := range in.statuses {
+	for _, server := range in.listeners {
 		server.Close()
 	}
 	for _, b := range in.Blocks {
 		b.stop()
+		b.closeDesk(in.successor.Load())
 	}
 }

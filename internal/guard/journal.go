@@ -8,19 +8,21 @@ import (
 	"github.com/coredns-watertight/watertight/internal/config"
 	"github.com/coredns-watertight/watertight/internal/engine"
 	"github.com/coredns-watertight/watertight/internal/lockfree"
+	"github.com/coredns-watertight/watertight/internal/order"
 )
 
 // A sender chooses how many signatures there are, but not how long the log gets.
 var (
 	eventLines = lockfree.PerSecond(1, 200)
+	orderLines = lockfree.PerSecond(1, 4*order.MaxInForce) // apart, so that no flood hides an order
 	panicLines = lockfree.Rate{Every: time.Minute, Burst: 1}
 )
 
 // Journal writes a block's log lines, within bounds.
 type Journal struct {
-	events, panics lockfree.Bucket
-	skipped        atomic.Uint64
-	faults         atomic.Uint64
+	events, orders, panics lockfree.Bucket
+	skipped                atomic.Uint64
+	faults                 atomic.Uint64
 }
 
 func (j *Journal) record(event engine.Event, action config.Action) {
@@ -47,7 +49,12 @@ func (j *Journal) record(event engine.Event, action config.Action) {
 	}
 	record := event.Record()
 	if event.Ended {
-		log.Infof("Signature on %s ended after %v: %d queries %s%s", subjectOf(event.Subject), event.End.Sub(event.Start).Round(time.Second), event.Refused, refused, record.Culprits())
+		ended := "ended"
+		if event.Interrupted {
+			ended = "ended with the server"
+		}
+		log.Infof("Signature on %s %s after %v: %d queries %s%s%s",
+			subjectOf(event.Subject), ended, event.End.Sub(event.Start).Round(time.Second), event.Refused, refused, record.Culprits(), record.Cost())
 	} else {
 		log.Warningf("Signature on %s started: estimate %.0f new names (%s), baseline %.1f a second, action %s, for %s%s",
 			subjectOf(event.Subject), event.Names.Estimate, event.Cause, event.Baseline.Total(), action, event.Ground, record.Culprits())
@@ -62,6 +69,12 @@ func subjectOf(s engine.Subject) string {
 		return "client " + s.Key()
 	}
 	return s.Zone
+}
+
+func (j *Journal) recordOrder(format string, args ...any) {
+	if j.orders.Take(orderLines, time.Since(processStart)) {
+		log.Warningf(format, args...)
+	}
 }
 
 func (j *Journal) recordRation(on engine.Subject, limit float64) {

@@ -103,10 +103,11 @@ type judge struct {
 type choice struct {
 	action config.Action
 	denial *reply.Denial
+	zone   string
 }
 
 // maxReplies bounds a judge's memory, since each new serial number makes a new denial.
-const maxReplies = 256
+const maxReplies = 2 * engine.MaxSignatures
 
 // Judge implements lane.Judge.
 func (j *judge) Judge(asked *lane.Query) lane.Verdict {
@@ -117,7 +118,7 @@ func (j *judge) Judge(asked *lane.Query) lane.Verdict {
 	*q = engine.Query{Question: engine.Question{Name: asked.Name, Type: asked.Type, Class: asked.Class, Client: asked.Client}}
 	if j.Engine.Decide(q, Now); q.Blocked() {
 		action, denial := j.Replies.Choose(q, reply.Asked{DO: asked.DO(), UDP: true}, Now)
-		if r := j.reply(choice{action, denial}); r != nil && r.Fits(asked) {
+		if r := j.reply(choice{action, denial, q.BlockedZone()}); r != nil && r.Fits(asked) {
 			j.rows.Of(q.Zone()).Count(Blocked, q.Reason)
 			return lane.Verdict{Reply: r}
 		}
@@ -143,7 +144,7 @@ func (j *judge) reply(c choice) *lane.Reply {
 			clear(j.replies)
 		}
 		// The handler deals with a reply that cannot be packed.
-		r, _ = lane.NewReply(func(query *dns.Msg) *dns.Msg { return reply.To(query, c.action, c.denial) })
+		r, _ = lane.NewReply(func(query *dns.Msg) *dns.Msg { return reply.To(query, c.action, c.denial, c.zone) })
 		j.replies[c] = r
 	}
 	j.last, j.lastReply = c, r

@@ -27,12 +27,14 @@ type Record struct {
 	BlockedFor string    `json:"blocked_for"` // why the suspect was blocked
 	Start      time.Time `json:"start"`
 	End        time.Time `json:"end,omitzero"` // zero while it is live
-	PeakRate   float64   `json:"peak_per_second"`
-	Refused    uint64    `json:"refused"` // queries
-	Real       RealNames `json:"real_names"`
-	Clients    []Client  `json:"clients,omitempty"` // heaviest first
-	Zones      []Zone    `json:"zones,omitempty"`   // that fill the server's signature, heaviest first
-	Samples    []string  `json:"sample_names,omitempty"`
+	// Interrupted is set if the server stopped first. After a kill, End is the last time that it was saved.
+	Interrupted bool      `json:"interrupted,omitzero"`
+	PeakRate    float64   `json:"peak_per_second"`
+	Refused     uint64    `json:"refused"` // queries
+	Real        RealNames `json:"real_names"`
+	Clients     []Client  `json:"clients,omitempty"` // heaviest first
+	Zones       []Zone    `json:"zones,omitempty"`   // that fill the server's signature, heaviest first
+	Samples     []string  `json:"sample_names,omitempty"`
 }
 
 // Client is a source of the flood, and its share of it, from 0 to 1.

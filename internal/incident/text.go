@@ -54,12 +54,28 @@ func (r *Record) Culprits() (text string) {
 	return dnsname.Printable(text)
 }
 
+// Cost returns the peak, the real names and the samples for a log line.
+func (r *Record) Cost() string {
+	text := fmt.Sprintf("; cause %s, for %s; peak %.0f a second; real names: %v", r.Cause, r.BlockedFor, r.PeakRate, r.Real)
+	if len(r.Real.Names) > 0 {
+		text += ", such as " + strings.Join(r.Real.Names, " ")
+	}
+	if len(r.Samples) > 0 {
+		text += "; sample names " + strings.Join(r.Samples, " ")
+	}
+	return dnsname.Printable(text)
+}
+
 func (r *Record) when() string {
 	start := r.Start.UTC().Format(time.DateTime) + " UTC"
 	if r.End.IsZero() {
 		return start + ", and still blocked"
 	}
-	return fmt.Sprintf("%s, for %v", start, r.End.Sub(r.Start).Round(time.Second))
+	text := fmt.Sprintf("%s, for %v", start, r.End.Sub(r.Start).Round(time.Second))
+	if r.Interrupted {
+		text += ", until the server stopped"
+	}
+	return text
 }
 
 func heaviest[T fmt.Stringer](all []T) (lines []string) {

@@ -19,12 +19,12 @@ type message struct {
 	extra    [1]dns.RR
 	opt      dns.OPT
 	options  [2]dns.EDNS0
+	blocked  dns.EDNS0_EDE
 }
 
-var blockedError = &dns.EDNS0_EDE{InfoCode: dns.ExtendedErrorCodeBlocked}
-
 // To returns the reply to r for any action but Drop and Observe. NXDomain needs a denial.
-func To(r *dns.Msg, action config.Action, denial *Denial) *dns.Msg {
+// The blocked zone, if there is one, is the text of a refusal's extended error.
+func To(r *dns.Msg, action config.Action, denial *Denial, blockedZone string) *dns.Msg {
 	m := new(message)
 	m.question[0] = r.Question[0]
 	m.Question = m.question[:]
@@ -48,7 +48,8 @@ func To(r *dns.Msg, action config.Action, denial *Denial) *dns.Msg {
 		m.extra[0], m.Extra, m.opt.Option = &m.opt, m.extra[:], m.options[:0]
 		// On another reply, a filter downstream would take the code for a lasting block.
 		if m.Rcode == dns.RcodeRefused {
-			m.opt.Option = append(m.opt.Option, blockedError)
+			m.blocked = dns.EDNS0_EDE{InfoCode: dns.ExtendedErrorCodeBlocked, ExtraText: blockedZone}
+			m.opt.Option = append(m.opt.Option, &m.blocked)
 		}
 		for _, option := range asked.Option {
 			if cookie, ok := option.(*dns.EDNS0_COOKIE); ok && IsWholeCookie(len(cookie.Cookie)/2) { // in hexadecimal

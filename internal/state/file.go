@@ -3,6 +3,7 @@ package state
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -33,14 +34,18 @@ func Load(path string) (*engine.Learned, error) {
 
 // Save replaces the file atomically, with mode 0600 since it holds the secret.
 func Save(path string, learned *engine.Learned) error {
-	err := saveOnce(Resolve(path), learned)
+	return replace(path, func(w io.Writer) error { return Encode(w, learned) })
+}
+
+func replace(path string, write func(io.Writer) error) error {
+	err := replaceOnce(Resolve(path), write)
 	if errors.Is(err, fs.ErrNotExist) { // a process that started meanwhile took the temporary file for a leftover
-		err = saveOnce(Resolve(path), learned)
+		err = replaceOnce(Resolve(path), write)
 	}
 	return err
 }
 
-func saveOnce(path string, learned *engine.Learned) error {
+func replaceOnce(path string, write func(io.Writer) error) error {
 	if err := checkRegular(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
@@ -50,7 +55,7 @@ func saveOnce(path string, learned *engine.Learned) error {
 		return err
 	}
 	defer os.Remove(temp.Name())
-	if err := errors.Join(Encode(temp, learned), temp.Sync(), temp.Close()); err != nil {
+	if err := errors.Join(write(temp), temp.Sync(), temp.Close()); err != nil {
 		return err
 	}
 	if err := os.Rename(temp.Name(), path); err != nil {
@@ -79,7 +84,9 @@ func CheckFolder(path string) error {
 // that could not be used is still there, and problem is worth a warning.
 func Open(path string) (learned *engine.Learned, save bool, problem error) {
 	path = Resolve(path)
-	removeUnfinished(path)
+	for _, suffix := range []string{"", OrdersSuffix, IncidentsSuffix} {
+		removeUnfinished(path + suffix)
+	}
 	learned, err := Load(path)
 	switch {
 	case err == nil || errors.Is(err, fs.ErrNotExist):

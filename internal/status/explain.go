@@ -1,8 +1,13 @@
 package status
 
 import (
+	"net/netip"
+	"slices"
+	"time"
+
 	"github.com/coredns-watertight/watertight/internal/config"
 	"github.com/coredns-watertight/watertight/internal/engine"
+	"github.com/coredns-watertight/watertight/internal/order"
 	"github.com/coredns-watertight/watertight/internal/reply"
 
 	"github.com/miekg/dns"
@@ -21,9 +26,17 @@ func explain(blocks []Block, q engine.Question) Explanation {
 func (b Block) verdict(q engine.Question) Verdict {
 	x := b.Engine.Explain(q, b.Now())
 	v := Verdict{
-		Identity: b.identity(), Verdict: "passed", Reason: x.Reason.String(), Area: x.Area.String(),
+		Identity: b.Identity(), Verdict: "passed", Reason: x.Reason.String(), Area: x.Area.String(),
 		Signature: x.Signature.Key(), BlockedFor: string(x.Signature.Ground), Suspects: each(x.Suspects, suspectOf),
-		Outcome: "It would pass.", Why: b.why(x), Advice: []string{},
+		Outcome: "It would pass.", Why: b.why(x), Advice: []string{}, RefusedFor: []netip.Addr{}, Orders: []Order{},
+	}
+	for _, o := range b.OrdersInForce(time.Now()) {
+		if slices.Contains(x.Orders, order.Target{Kind: order.Kind(o.Kind), Key: o.Key}) {
+			v.Orders = append(v.Orders, o)
+		}
+	}
+	if last := x.LastRefusal; !last.At.IsZero() {
+		v.LastRefusal = &Refusal{timeOf(last.At), last.Client}
 	}
 	if x.Reason == engine.Admitted {
 		v.Cohort, _ = cohortOf(x)
@@ -33,6 +46,12 @@ func (b Block) verdict(q engine.Question) Verdict {
 	}
 	if v.Verdict != "passed" {
 		v.Advice = b.advise(x)
+	}
+	if !q.Client.IsValid() && x.Query.New() {
+		b.considerClients(&v, q, x)
+	}
+	if len(v.Advice) == 0 && v.LastRefusal != nil && x.Query.New() {
+		v.Advice = []string{"If the name is real: " + b.command("allow", q.Name)}
 	}
 	return v
 }

@@ -20,28 +20,35 @@ import (
 const listed = 20
 
 func report(blocks []Block, now time.Time) Report {
-	return Report{Time: timeOf(now), Version: version.String(), Blocks: each(blocks, Block.report)}
+	return Report{Time: timeOf(now), Version: version.String(), Blocks: each(blocks, func(b Block) BlockReport { return b.report(now) })}
 }
 
-func (b Block) identity() Identity {
+// Identity returns what tells the block from others.
+func (b Block) Identity() Identity {
 	return Identity{Keys: each(b.Keys, dnsname.Printable), View: dnsname.Printable(b.View), Action: string(b.Config.Action)}
 }
 
-func (b Block) report() BlockReport {
+func (b Block) report(now time.Time) BlockReport {
 	settings, stats := b.Engine.Config(), b.Engine.Stats()
-	heaviest, live, recent := b.Engine.Heaviest(listed), b.Engine.Signatures(), b.Engine.Recent()
-	suspects := b.Engine.Suspects()
-	// The lists are read a moment apart, but a zone is to have one count in all of them.
-	for _, load := range heaviest {
-		if i := slices.IndexFunc(live, func(s engine.Signature) bool { return s.Zone == load.Zone }); i >= 0 {
-			live[i].Names = load.Names
-		}
-		if i := slices.IndexFunc(suspects, func(s engine.Suspect) bool { return s.Zone == load.Zone }); i >= 0 {
-			suspects[i].Names = load.Names
+	all, alone := b.allFigures(now)
+	live := addUp(all, func(f figures) []figure { return f.Signatures })
+	recent := slices.DeleteFunc(slices.Clone(live), func(s Signature) bool { return s.End.IsZero() })
+	live = slices.DeleteFunc(live, func(s Signature) bool { return !s.End.IsZero() })
+	suspects := each(addUp(all, func(f figures) []figure { return f.Suspects }), func(s Signature) Suspect { return s.Suspect })
+	suspects = slices.DeleteFunc(suspects, func(s Suspect) bool { // on a replica that has yet to hear
+		return slices.ContainsFunc(live, func(sig Signature) bool { return sig.Key() == s.Key() })
+	})
+	slices.SortStableFunc(live, func(a, b Signature) int { return cmp.Compare(b.Names.Estimate, a.Names.Estimate) })
+	slices.SortStableFunc(suspects, func(a, b Suspect) int { return cmp.Compare(b.Names.Estimate, a.Names.Estimate) })
+	slices.SortStableFunc(recent, func(a, b Signature) int { return b.End.Compare(a.End) })
+	link := FleetOf(b.Fleet)
+	if link != nil {
+		if link.Totals = alone == nil; link.Connected && alone != nil {
+			link.Error = dnsname.Printable(alone.Error())
 		}
 	}
 	return BlockReport{
-		Identity:            b.identity(),
+		Identity:            b.Identity(),
 		Zones:               each(settings.Zones, dnsname.Printable),
 		Threshold:           settings.Threshold,
 		WindowSeconds:       settings.Window.Seconds(),
@@ -53,24 +60,48 @@ func (b Block) report() BlockReport {
 		AmbiguousBurst:      math.Round(settings.Ambiguous.Burst),
 		HoldSeconds:         settings.Hold.Seconds(),
 		PeacetimeSeconds:    math.Ceil(stats.Peacetime.Seconds()),
-		Signatures:          each(engine.OfKind(incident.OnZone, live), signatureOf),
-		Recent:              each(engine.OfKind(incident.OnZone, recent), signatureOf),
-		ClientSignatures:    each(engine.OfKind(incident.OnClient, live), signatureOf),
-		RecentClients:       each(engine.OfKind(incident.OnClient, recent), signatureOf),
-		ServerSignatures:    each(engine.OfKind(incident.OnServer, live), signatureOf),
-		RecentServer:        each(engine.OfKind(incident.OnServer, recent), signatureOf),
-		Suspects:            each(suspects[:min(engine.MaxSignatures, len(suspects))], suspectOf),
-		Slowed:              each(b.Engine.Slowed(), slowedOf),
-		Heaviest:            each(heaviest, loadOf),
+		Signatures:          ofKind(incident.OnZone, live),
+		Recent:              ofKind(incident.OnZone, recent),
+		ClientSignatures:    ofKind(incident.OnClient, live),
+		RecentClients:       ofKind(incident.OnClient, recent),
+		ServerSignatures:    ofKind(incident.OnServer, live),
+		RecentServer:        ofKind(incident.OnServer, recent),
+		Suspects:            suspects,
+		Orders:              b.orders(all, now),
+		Slowed:              each(b.Engine.Slowed(), b.slowedOf),
+		Heaviest:            b.heaviest(append(each(live, func(s Signature) Suspect { return s.Suspect }), suspects...)),
 		Learned:             learnedOf(b.Engine.Learned(), stats.Preloaded),
 		Tables:              each(stats.Tables, func(u engine.Usage) Table { return Table{u.Table, u.Used, u.Capacity} }),
 		Lanes:               b.lanes(),
 		Leaks:               b.leaks(),
-		Fleet:               fleetOf(b.Fleet),
+		Fleet:               link,
 	}
 }
 
-func fleetOf(link *fleet.Link) *Fleet {
+func ofKind(kind incident.Kind, all []Signature) []Signature {
+	return slices.DeleteFunc(append([]Signature{}, all...), func(s Signature) bool {
+		return s.Server != (kind == incident.OnServer) || (s.Zone != "") != (kind == incident.OnZone)
+	})
+}
+
+// heaviest is read a moment after the other lists, but a zone is to have one count in all of them.
+func (b Block) heaviest(others []Suspect) []Load {
+	span := b.Engine.WindowSpan()
+	return each(b.Engine.Heaviest(listed), func(l engine.Load) Load {
+		load := Load{
+			Zone: l.Zone, Names: countOf(l.Names), NamesRate: perSecond(l.Names.Estimate, span), Failing: countOf(l.Failing),
+			Baseline: baselineOf(l.Baseline), Nearness: thousandths(l.Nearness),
+		}
+		if i := slices.IndexFunc(others, func(s Suspect) bool { return s.Zone == l.Zone }); i >= 0 {
+			load.Names, load.NamesRate = others[i].Names, others[i].NamesRate
+			load.Failing = countOf(tally.Count(load.Names).Part(l.Failing.Estimate / max(1, l.Names.Estimate)))
+		}
+		return load
+	})
+}
+
+// FleetOf describes a link, which may be nil.
+func FleetOf(link *fleet.Link) *Fleet {
 	if link == nil {
 		return nil
 	}
@@ -85,8 +116,10 @@ func suspectOf(s engine.Suspect) Suspect {
 	suspect := Suspect{
 		Zone: s.Zone, Server: s.IsServer(), Area: s.Area.String(), Cause: string(s.Cause), Names: countOf(s.Names), Baseline: baselineOf(s.Baseline),
 		Samples: each(s.Samples, dnsname.Printable),
-		Clients: each(s.Clients, func(c engine.ClientShare) Client { return Client{c.Client, thousandths(c.Share)} }),
-		Zones:   each(s.Zones, func(z engine.ZoneShare) Zone { return Zone{z.Zone, thousandths(z.Share)} }),
+		Clients: each(s.Clients, func(c engine.ClientShare) Client {
+			return Client{c.Client, thousandths(c.Share), dnsname.Printable(c.Pod.Namespace), dnsname.Printable(c.Pod.Name)}
+		}),
+		Zones: each(s.Zones, func(z engine.ZoneShare) Zone { return Zone{z.Zone, thousandths(z.Share)} }),
 	}
 	if s.Client.IsValid() {
 		suspect.Client = s.Key()
@@ -94,19 +127,25 @@ func suspectOf(s engine.Suspect) Suspect {
 	return suspect
 }
 
-func slowedOf(c engine.SlowedClient) Slowed {
-	return Slowed{Client: c.Key(), Demand: math.Round(c.Demand), Share: math.Round(c.Share)}
+func (b Block) slowedOf(c engine.SlowedClient) Slowed {
+	slowed := Slowed{Client: c.Key(), Demand: math.Round(c.Demand), Share: math.Round(c.Share)}
+	if podOf := b.Engine.Config().PodOf; podOf != nil {
+		pod := podOf(c.Client)
+		slowed.Namespace, slowed.Pod = dnsname.Printable(pod.Namespace), dnsname.Printable(pod.Name)
+	}
+	return slowed
 }
 
 func signatureOf(s engine.Signature) Signature {
 	return Signature{
 		Suspect: suspectOf(s.Suspect), BlockedFor: string(s.Ground), Start: timeOf(s.Start), End: timeOf(s.End), Blocked: s.Refused,
-		Ration: math.Round(s.Ration),
+		Ration: math.Round(s.Ration), Rate: math.Round(s.Rate), PeakRate: math.Round(s.PeakRate), Real: realOf(s.Real), Replicas: 1,
 	}
 }
 
-func loadOf(l engine.Load) Load {
-	return Load{Zone: l.Zone, Names: countOf(l.Names), Failing: countOf(l.Failing), Baseline: baselineOf(l.Baseline), Nearness: thousandths(l.Nearness)}
+func realOf(r incident.RealNames) RealNames {
+	r.Names = each(r.Names, dnsname.Printable)
+	return RealNames(r)
 }
 
 func learnedOf(l *engine.Learned, preloaded int) Learned {

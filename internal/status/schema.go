@@ -1,8 +1,11 @@
 package status
 
 import (
+	"cmp"
 	"net/netip"
 	"time"
+
+	"github.com/coredns-watertight/watertight/internal/engine"
 )
 
 // Report is the answer at ReportPath. No list in it is null.
@@ -40,6 +43,7 @@ type BlockReport struct {
 	ServerSignatures    []Signature `json:"server_signatures"` // one at most
 	RecentServer        []Signature `json:"recent_server_signatures"`
 	Suspects            []Suspect   `json:"suspects"`
+	Orders              []Order     `json:"orders"`
 	Slowed              []Slowed    `json:"slowed_clients"`
 	Heaviest            []Load      `json:"heaviest_zones"`
 	Learned             Learned     `json:"learned"`
@@ -56,21 +60,27 @@ type Fleet struct {
 	Replicas     int      `json:"replicas"`
 	Incompatible []string `json:"incompatible"`
 	Error        string   `json:"error"`
+	// Totals is set if the signatures, suspects and orders have the whole fleet's figures.
+	Totals bool `json:"totals"`
 }
 
 // Suspect is a zone, a client or the server, with unusually many useless names.
 type Suspect struct {
-	Zone     string   `json:"zone,omitzero"`
-	Client   string   `json:"client,omitzero"` // an address, or an IPv6 /64
-	Server   bool     `json:"server,omitzero"`
-	Area     string   `json:"area"`
-	Cause    string   `json:"cause"`
-	Names    Count    `json:"names"`
-	Baseline Baseline `json:"baseline"`
-	Samples  []string `json:"sample_names"`
-	Clients  []Client `json:"clients"`
-	Zones    []Zone   `json:"zones"` // of a client or the server
+	Zone      string   `json:"zone,omitzero"`
+	Client    string   `json:"client,omitzero"` // an address, or an IPv6 /64
+	Server    bool     `json:"server,omitzero"`
+	Area      string   `json:"area"`
+	Cause     string   `json:"cause"`
+	Names     Count    `json:"names"`
+	NamesRate float64  `json:"names_per_second"`
+	Baseline  Baseline `json:"baseline"`
+	Samples   []string `json:"sample_names"`
+	Clients   []Client `json:"clients"`
+	Zones     []Zone   `json:"zones"` // of a client or the server
 }
+
+// Key returns the zone, the client or "server".
+func (s Suspect) Key() string { return cmp.Or(s.Zone, s.Client, engine.ServerKey) }
 
 // Signature is a suspect that is being blocked, or was.
 type Signature struct {
@@ -81,13 +91,30 @@ type Signature struct {
 	Blocked    uint64    `json:"blocked"`
 	Standby    bool      `json:"standby"`           // always false; there for clients that read it
 	Ration     float64   `json:"ration_per_second"` // 0 for none
+	Rate       float64   `json:"blocked_per_second"`
+	PeakRate   float64   `json:"peak_per_second"`
+	Real       RealNames `json:"real_names"`
+	Replicas   int       `json:"replicas"` // whose figures these are
+}
+
+// RealNames is what a signature costs. See [incident.RealNames].
+type RealNames struct {
+	Tried   uint64   `json:"tried"`
+	Existed uint64   `json:"existed"`
+	Names   []string `json:"names"`
+	Share   float64  `json:"share"`
+	Low     float64  `json:"low"`
+	High    float64  `json:"high"`
+	Exact   bool     `json:"exact"`
 }
 
 // Slowed is a client whose new names a ration thins out.
 type Slowed struct {
-	Client string  `json:"client"`
-	Demand float64 `json:"demand_per_second"`
-	Share  float64 `json:"share_per_second"`
+	Client    string  `json:"client"`
+	Demand    float64 `json:"demand_per_second"`
+	Share     float64 `json:"share_per_second"`
+	Namespace string  `json:"namespace,omitzero"`
+	Pod       string  `json:"pod,omitzero"`
 }
 
 // Count is a number of distinct names in the window, with its 95% interval.
@@ -105,8 +132,10 @@ type Baseline struct {
 
 // Client is a source of a flood, and its share of a sample of the flood, from 0 to 1.
 type Client struct {
-	Address netip.Addr `json:"address"`
-	Share   float64    `json:"share"`
+	Address   netip.Addr `json:"address"`
+	Share     float64    `json:"share"`
+	Namespace string     `json:"namespace,omitzero"`
+	Pod       string     `json:"pod,omitzero"`
 }
 
 // Zone is a target of a flood, and its share of the same sample.
@@ -117,11 +146,12 @@ type Zone struct {
 
 // Load is a zone's useless names in the window.
 type Load struct {
-	Zone     string   `json:"zone"`
-	Names    Count    `json:"names"`
-	Failing  Count    `json:"failing"`
-	Baseline Baseline `json:"baseline"`
-	Nearness float64  `json:"nearness"`
+	Zone      string   `json:"zone"`
+	Names     Count    `json:"names"`
+	NamesRate float64  `json:"names_per_second"`
+	Failing   Count    `json:"failing"`
+	Baseline  Baseline `json:"baseline"`
+	Nearness  float64  `json:"nearness"`
 }
 
 // Learned is the top of the whitelists. Known names are kept as hashes, and so
@@ -154,6 +184,12 @@ type Explanation struct {
 	Blocks []Verdict  `json:"blocks"` // those that could get the query
 }
 
+// Refusal is the last time that this replica is known to have blocked a name.
+type Refusal struct {
+	Time   time.Time  `json:"time"`
+	Client netip.Addr `json:"client,omitzero"`
+}
+
 // Verdict is what one block would do with a query.
 type Verdict struct {
 	Identity
@@ -165,6 +201,11 @@ type Verdict struct {
 	BlockedFor string    `json:"blocked_for"` // of the signature
 	Cohort     string    `json:"cohort"`      // the one that has credit for the name
 	Suspects   []Suspect `json:"suspects"`
+	Orders     []Order   `json:"orders"` // that the query would meet
+	// These two are for a question that names no client.
+	DependsOnClient bool         `json:"depends_on_client"`
+	RefusedFor      []netip.Addr `json:"refused_for"`
+	LastRefusal     *Refusal     `json:"last_refusal,omitzero"`
 
 	// The rest is for people, and its wording may change.
 	Outcome string   `json:"outcome"`

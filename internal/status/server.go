@@ -14,6 +14,7 @@ import (
 	"github.com/coredns-watertight/watertight/internal/config"
 	"github.com/coredns-watertight/watertight/internal/engine"
 	"github.com/coredns-watertight/watertight/internal/fleet"
+	"github.com/coredns-watertight/watertight/internal/order"
 	"github.com/coredns-watertight/watertight/internal/reply"
 
 	"github.com/coredns/coredns/plugin/pkg/reuseport"
@@ -39,9 +40,10 @@ type Block struct {
 	Engine    *engine.Engine
 	Now       func() engine.Instant // the engine's clock
 	Replies   *reply.Chooser
-	Fleet     *fleet.Link   // or nil
-	Lanes     func() []Lane // or nil
-	Leaks     func() []Leak // or nil
+	Fleet     *fleet.Link       // or nil
+	Lanes     func() []Lane     // or nil
+	Leaks     func() []Leak     // or nil
+	Orders    func() order.Book // or nil
 }
 
 // Server serves the status of some blocks.

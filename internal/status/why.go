@@ -2,6 +2,7 @@ package status
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 	"time"
 
@@ -25,6 +26,8 @@ func (b Block) why(x engine.Explanation) string {
 		return signature + "This name is known: it or a name below it has resolved, or is in a known file."
 	case engine.Routine:
 		return signature + "This name does not resolve, but it is asked for in peace too, so it gets its true answer."
+	case engine.Ordered:
+		return signature + "An order allows the name or the client."
 	case engine.Uncovered:
 		return b.whyUncovered(x.Suspects)
 	case engine.Labelled:
@@ -51,6 +54,7 @@ func isAssigned(qtype uint16) bool { return dns.TypeToString[qtype] != "" }
 var grounds = map[detect.Ground]string{
 	detect.Volume:   "for volume: more of its new names fail than are tolerated",
 	detect.Together: "for volume: more new names fail than are tolerated, and no one zone or client has most of them",
+	detect.Order:    "by an order",
 	detect.Harm:     "for harm: its new names overloaded the servers behind, and known names were lost",
 }
 
@@ -100,30 +104,61 @@ func (b Block) whyUncovered(suspects []engine.Suspect) string {
 	return "No signature covers it. It is not known to exist, so it could be blocked in a flood." + strings.Join(sentences, "")
 }
 
-// advise says what would release a name that is blocked.
+// advise says what would release a name that is blocked. A command ends its sentence, so that it can be pasted.
 func (b Block) advise(x engine.Explanation) []string {
-	first := "Ask again a second later, or from a client that is not flooding. A name that resolves once is known from then on."
+	advice := []string{"Ask again a second later, or from a client that is not flooding. A name that resolves once is known from then on."}
 	if b.Config.Action == config.Observe {
-		first = "Nothing is blocked yet. Settle this before you change the action."
+		advice[0] = "Nothing is blocked yet. Settle this before you change the action."
 	}
-	release := fmt.Sprintf("If the name is real, add `allow zone %s` and reload.", x.Query.Name)
+	if b.Config.Control == "" {
+		advice = append(advice, "The commands below need `control` in the Corefile's watertight block, and a reload.")
+	}
+	advice = append(advice, "If the name is real: "+b.command("allow", x.Query.Name))
 	if len(b.Config.Known) > 0 && isAssigned(x.Query.Type) {
-		release = "If the name is real, add it to one of the block's known files, which needs no reload."
+		advice = append(advice, "To release it for good, add it to one of the block's known files, which needs no reload.")
 	}
-	advice := []string{first, release}
-	// A search suffix is flooded by the way, and allowing it would pass the flood on.
-	if x.Reason == engine.Flood {
-		advice = append(advice, fmt.Sprintf("If the zone's traffic is no flood, add `allow zone %s` and reload.", x.Signature.Zone))
+	sig := x.Signature
+	switch {
+	case sig.Ground == detect.Order:
+		advice = append(advice, "To lift the block: "+b.command("revoke", sig.Key()))
+	case sig.Zone != "" && sig.Area == engine.Ordinary: // a search suffix is flooded by the way, and allowing it would pass the flood on
+		advice = append(advice, "If the zone's traffic is no flood: "+b.command("allow -zone", sig.Zone))
 	}
 	if client := x.Query.Client; client.IsValid() {
 		exempt := client.String()
-		if x.Reason == engine.Flooder { // it may be a whole /64
-			exempt = x.Signature.Key()
+		if sig.Client.IsValid() && sig.Ground != detect.Order { // it may be a whole /64
+			exempt = sig.Key()
 		}
-		advice = append(advice, fmt.Sprintf("To exempt this client everywhere, add `allow client %s` and reload.", exempt))
+		advice = append(advice, "To exempt the client everywhere: "+b.command("allow", exempt))
 	}
-	if x.Reason == engine.Slowed {
+	switch {
+	case sig.Ground == detect.Order:
+		return advice
+	case x.Reason == engine.Slowed:
 		return append(advice, "`watertight status` shows who is slowed. A ration lasts five minutes at most, and returns only with the harm.")
 	}
 	return append(advice, fmt.Sprintf("`watertight status` shows who floods. The signature ends about %v after the flood.", b.Engine.Config().Hold))
+}
+
+// CommandMark comes between a sentence of advice and its command.
+const CommandMark = ": watertight "
+
+// command returns a line for a shell. Its key may be any name that a sender chose.
+func (b Block) command(words, key string) string {
+	if path := b.Config.Control; path != "" && path != config.DefaultControl {
+		words += " -control " + shellWord(path)
+	}
+	if strings.HasPrefix(key, "-") {
+		words += " --"
+	}
+	return "watertight " + words + " " + shellWord(key)
+}
+
+var plainWord = regexp.MustCompile(`^[\w./:-]+$`)
+
+func shellWord(word string) string {
+	if plainWord.MatchString(word) {
+		return word
+	}
+	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
 }
