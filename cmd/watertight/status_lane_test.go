@@ -7,7 +7,7 @@ import (
 )
 
 func TestStatusLanes(t *testing.T) {
-	var screen statusScreen
+	screen := statusScreen{verbose: true}
 	screen.lanes([]status.Lane{
 		{Server: "dns://:53", Open: true, Steered: []string{"example.org.", "192.0.2.1/32"}, Openings: 1, Answered: 900, Unanswered: 80, Relayed: 7},
 		{Server: "dns://:54", WhyShut: "a \x1b[2J fault"},

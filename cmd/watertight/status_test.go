@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/json"
 	"fmt"
+	"net/netip"
 	"regexp"
 	"strings"
 	"testing"
@@ -113,13 +114,13 @@ func (r *statusRig) query(t *testing.T, name string) (rcode int) {
 
 func TestStatusOfAFloodedServer(t *testing.T) {
 	rig := startStatusRig(t)
-	code, output := askStatus(t, rig.status, "status")
+	code, output := askStatus(t, rig.status, "status", "-v")
 	if code != exitOK {
 		t.Errorf("exit code %d", code)
 	}
 	wantStatusLines(t, output, `\Awatertight `+regexp.QuoteMeta(version.String())+`$`,
 		`^dns://cluster.local.:\d+, action refuse, threshold 20 in 1m0s, tolerate 0, ambiguous 13 33, for clients 200 600\n\nNo live signatures`,
-		`^  example.org. +ordinary +\w+ +volume +\d+s +\d+ \(\d+-\d+\) +0 +40$`,
+		`^  example.org. +volume +\d+s +[\d.]+/s +[\d.]+/s +40 +0 of \d+ +failing +0/s +\d+ \(\d+-\d+\)$`,
 		`clients: 127.0.0.1 \(100%\)`, `names: +n\d+.example.org. `,
 		`^Heaviest zones\n.*\n  example.org. `, `names: +[1-9] known`)
 
@@ -160,11 +161,15 @@ func TestStatusTable(t *testing.T) {
 	}
 	ended.Clients = []status.Client{{Share: 0.001}}
 	client := status.Suspect{Client: "2001:db8::/64", Area: "ordinary", Cause: "failing", Samples: []string{"q7x.com."}}
-	var screen statusScreen
-	screen.report(status.Report{Time: now, Blocks: []status.BlockReport{{
+	costly := status.Signature{
+		Suspect:    status.Suspect{Zone: "example.org.", Cause: "surge", NamesRate: 1200, Samples: []string{"q7x.example.org."}},
+		BlockedFor: "harm", Start: now, Rate: 900, Blocked: 5000, Real: status.RealNames{Tried: 40, Existed: 2, Names: []string{"pay.example.org."}},
+	}
+	costly.Clients = []status.Client{{Address: netip.MustParseAddr("192.0.2.7"), Share: 0.98, Namespace: "shop", Pod: "web-1"}}
+	report := status.Report{Time: now, Blocks: []status.BlockReport{{
 		Identity:      status.Identity{Keys: []string{"dns://.:53"}, View: "inside", Action: "observe"},
 		WindowSeconds: 10, PeacetimeSeconds: 90,
-		Signatures:   []status.Signature{{Suspect: status.Suspect{Zone: "example.org.", Cause: "surge"}, BlockedFor: "harm", Start: now}},
+		Signatures:   []status.Signature{costly},
 		TolerateRate: 50, TolerateBurst: 150, ClientTolerateRate: 50, ClientTolerateBurst: 150,
 		ClientSignatures: []status.Signature{{Suspect: client, BlockedFor: "volume", Start: now, Blocked: 12}},
 		RecentClients:    []status.Signature{{Suspect: client, BlockedFor: "harm", Start: now.Add(-time.Minute), End: now}},
@@ -173,13 +178,25 @@ func TestStatusTable(t *testing.T) {
 		Fleet:            &status.Fleet{Name: "edge", Connected: true, Replicas: 8, Incompatible: []string{"sketch 64 64"}},
 		Recent:           []status.Signature{ended},
 		Learned:          status.Learned{Baselines: []status.ZoneBaseline{{Zone: "example.net.", Baseline: ended.Baseline}}},
-	}}})
-	wantStatusLines(t, screen.text.String(),
-		`^dns://.:53, view inside, action observe`, `^Nothing is blocked`, `another 1m30s`, `surge +harm`,
-		`^  example.net. +search +group +1m0s ago +4m0s +900 \(800-1000\) +25 +7 +none stands out$`,
-		`, tolerate 50 150$`, `^  2001:db8::/64 +ordinary +failing +volume +0s .* 12$`, `^  2001:db8::/64\n +zones: +none stands out\n +names: +q7x.com.$`,
-		`^Recent signatures\n.*\n  2001:db8::/64 +ordinary +harm +0s ago .*\n  example.net. `,
-		`^Suspects, which are not blocked\n.*\n  bl.example.com. +ordinary +failing .*\n  192.0.2.9 `,
-		`^Slowed.*\n.*\n  192.0.2.8 +2000/s +750/s$`,
-		`baselines: example.net. \(25\)`, `labels: +none`, `^Fleet edge: connected, replicas: 8`, `apart: sketch 64 64$`)
+		Orders:           []status.Order{{Order: "block", Kind: "zone", Key: "a.example.", By: "ops", Why: "\x1b[2J", Until: now.Add(time.Hour), Met: 3, Void: "the Corefile allows it"}},
+	}}}
+	var brief, verbose statusScreen
+	brief.report(report, false)
+	verbose.report(report, true)
+	for _, screen := range []*statusScreen{&brief, &verbose} {
+		wantStatusLines(t, screen.text.String(),
+			`^dns://.:53, view inside, action observe`, `^Nothing is blocked`, `another 1m30s`,
+			`^  example.org. +harm +0s +1200/s +900/s +5000 +2 of 40\b`, `^  example.org.\n +clients: 192.0.2.7 shop/web-1 \(98%\)\n(.*\n)+ +real: +pay.example.org.$`,
+			`^  example.net. \(search\) +group +1m0s ago +4m0s +0/s +7 +- +none stands out`,
+			`^  2001:db8::/64 +volume +0s .* 12 `, `^  2001:db8::/64\n +zones: +none stands out\n +names: +q7x.com.$`,
+			`^Recent signatures\n.*\n  2001:db8::/64 +harm +0s ago .*\n  example.net. `,
+			`^Suspects, which are not blocked\n.*\n  bl.example.com. .*\n  192.0.2.9 `,
+			`^Orders\n.*\n  block +zone a.example. +2026-01-01 04:00:00 +1h0m0s +3 +ops +\\027\[2J \[no effect here: the Corefile allows it\]$`,
+			`^Slowed.*\n.*\n  192.0.2.8 +2000/s +750/s$`, `^Fleet edge: connected, replicas: 8`, `apart: sketch 64 64$`)
+	}
+	details := []string{`, tolerate 50 150$`, ` surge `, ` 2.5/s +900 \(800-1000\)$`, `95% interval`, `baselines: example.net. \(2.5/s\)`, `labels: +none`}
+	wantStatusLines(t, verbose.text.String(), details...)
+	if found := regexp.MustCompile("(?m)" + strings.Join(details, "|")).FindString(brief.text.String()); found != "" {
+		t.Errorf("%q is shown without -v", found)
+	}
 }

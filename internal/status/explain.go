@@ -51,7 +51,7 @@ func (b Block) verdict(q engine.Question) Verdict {
 		b.considerClients(&v, q, x)
 	}
 	if len(v.Advice) == 0 && v.LastRefusal != nil && x.Query.New() {
-		v.Advice = []string{"If the name is real: " + b.command("allow", q.Name)}
+		v.Advice = []string{"If the name is real" + b.release(order.OnName, q.Name)}
 	}
 	return v
 }

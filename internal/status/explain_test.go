@@ -231,7 +231,7 @@ func TestExplainForetellsEachQueryAndChangesNone(t *testing.T) {
 			t.Errorf("no query got %v", reason)
 		}
 	}
-	if a, b := explained.report(), left.report(); !reflect.DeepEqual(a.Heaviest, b.Heaviest) || !slices.Equal(a.Tables, b.Tables) {
+	if a, b := explained.report(time.Now()), left.report(time.Now()); !reflect.DeepEqual(a.Heaviest, b.Heaviest) || !slices.Equal(a.Tables, b.Tables) {
 		t.Errorf("explained: %+v\nleft alone: %+v", a, b)
 	}
 }

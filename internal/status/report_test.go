@@ -20,7 +20,7 @@ func TestReportOfAFlood(t *testing.T) {
 	blocked := f.flood("example.org.")
 	f.wait(time.Second)
 
-	r := f.report()
+	r := f.report(time.Now())
 	if len(r.Signatures) != 1 || len(r.Recent)+len(r.ClientSignatures)+len(r.Slowed) != 0 {
 		t.Fatalf("want one live signature and nothing else: %+v", r)
 	}
@@ -31,7 +31,7 @@ func TestReportOfAFlood(t *testing.T) {
 	if n := sig.Names; n.Estimate < 1600 || n.Estimate > 2400 || n.Low >= n.Estimate || n.High <= n.Estimate {
 		t.Errorf("2000 names are counted as %+v", n)
 	}
-	if !slices.Equal(sig.Clients, []Client{{flooder, 1}}) {
+	if !slices.Equal(sig.Clients, []Client{{Address: flooder, Share: 1}}) {
 		t.Errorf("the clients are %v, want only %v", sig.Clients, flooder)
 	}
 	if len(sig.Samples) == 0 || !strings.HasSuffix(sig.Samples[0], ".example.org.") {
@@ -42,7 +42,7 @@ func TestReportOfAFlood(t *testing.T) {
 	}
 
 	f.wait(time.Minute)
-	if r = f.report(); len(r.Signatures) != 0 || len(r.Recent) != 1 || r.Recent[0].End.Sub(began) < f.Config.Engine.Hold || r.Recent[0].Names != sig.Names {
+	if r = f.report(time.Now()); len(r.Signatures) != 0 || len(r.Recent) != 1 || r.Recent[0].End.Sub(began) < f.Config.Engine.Hold || r.Recent[0].Names != sig.Names {
 		t.Errorf("live %+v, recent %+v; want one that ended, with its peak of %v", r.Signatures, r.Recent, sig.Names)
 	}
 }
@@ -58,7 +58,7 @@ func TestASuspectIsShownAndNothingIsRefused(t *testing.T) {
 	}
 	f.runAway(300, 100)
 
-	r := f.report()
+	r := f.report(time.Now())
 	shown := each(r.Suspects, func(s Suspect) string { return s.Zone + "|" + s.Client + "|" + s.Cause })
 	if want := []string{"bl.example.org.||failing", "|" + roamingNetwork + "|failing"}; !slices.Contains(shown, want[0]) || !slices.Contains(shown, want[1]) {
 		t.Errorf("the suspects are %q, want %q among them", shown, want)
@@ -66,8 +66,8 @@ func TestASuspectIsShownAndNothingIsRefused(t *testing.T) {
 	if len(r.Signatures)+len(r.ClientSignatures) != 0 {
 		t.Errorf("a suspect has a signature: %+v", r)
 	}
-	if f.wait(time.Minute); len(f.report().Suspects)+len(f.report().Recent) != 0 {
-		t.Errorf("a minute later: %+v", f.report())
+	if f.wait(time.Minute); len(f.report(time.Now()).Suspects)+len(f.report(time.Now()).Recent) != 0 {
+		t.Errorf("a minute later: %+v", f.report(time.Now()))
 	}
 }
 
@@ -85,9 +85,9 @@ func TestTheCauseOfABlockIsShown(t *testing.T) {
 		if v := f.verdict(question(f.fresh(numbered(0)), flooder)); v.BlockedFor != ground || !strings.Contains(v.Why, test.says) {
 			t.Errorf("%s is explained as %+v", ground, v)
 		}
-		live := slices.Concat(f.report().Signatures, f.report().ServerSignatures)
+		live := slices.Concat(f.report(time.Now()).Signatures, f.report(time.Now()).ServerSignatures)
 		f.wait(time.Minute)
-		for _, list := range [][]Signature{live, slices.Concat(f.report().Recent, f.report().RecentServer)} {
+		for _, list := range [][]Signature{live, slices.Concat(f.report(time.Now()).Recent, f.report(time.Now()).RecentServer)} {
 			if len(list) == 0 || slices.ContainsFunc(list, func(s Signature) bool { return s.BlockedFor != ground }) {
 				t.Errorf("%s is reported as %+v", ground, list)
 			}
@@ -98,7 +98,7 @@ func TestTheCauseOfABlockIsShown(t *testing.T) {
 func TestTheServersSignatureNamesTheZonesThatFillIt(t *testing.T) {
 	f := newFixture(t, nil)
 	f.spread()
-	r := f.report()
+	r := f.report(time.Now())
 	if len(r.ServerSignatures) != 1 || len(r.Signatures)+len(r.ClientSignatures) != 0 {
 		t.Fatalf("want the server's signature alone: %+v", r)
 	}
@@ -109,7 +109,7 @@ func TestTheServersSignatureNamesTheZonesThatFillIt(t *testing.T) {
 
 // Whoever reads signatures expects a zone in each.
 func TestClientsAreListedApartFromZones(t *testing.T) {
-	r := busy(t).report()
+	r := busy(t).report(time.Now())
 	got := [][]string{keysOf(r.Signatures), keysOf(r.Recent), keysOf(r.ClientSignatures), keysOf(r.RecentClients)}
 	if want := [][]string{{"example.org."}, {"example.net."}, {roamingNetwork}, {roamingNetwork}}; !reflect.DeepEqual(got, want) {
 		t.Fatalf("got %q, want %q", got, want)
@@ -122,15 +122,15 @@ func TestClientsAreListedApartFromZones(t *testing.T) {
 func TestASlowedClientIsShownUntilItsRationEnds(t *testing.T) {
 	f := newFixture(t, nil)
 	f.hog(roaming(1))
-	r := f.report()
+	r := f.report(time.Now())
 	if len(r.Slowed) != 1 || len(r.ServerSignatures) != 1 || r.ServerSignatures[0].Ration < 700 || r.ServerSignatures[0].Ration > 1000 {
 		t.Fatalf("want one slowed client and a ration: %+v", r)
 	}
 	if s := r.Slowed[0]; s.Client != roaming(1).String() || s.Demand < 1800 || s.Demand > 2200 || s.Share < 300 || s.Share > 1100 {
 		t.Errorf("2000 a second, where the upstream answers 1000, are reported as %+v", s)
 	}
-	if f.wait(time.Minute); len(f.report().Slowed) != 0 {
-		t.Errorf("a minute later: %+v", f.report().Slowed)
+	if f.wait(time.Minute); len(f.report(time.Now()).Slowed) != 0 {
+		t.Errorf("a minute later: %+v", f.report(time.Now()).Slowed)
 	}
 }
 
@@ -141,7 +141,7 @@ func TestAZoneHasOneCount(t *testing.T) {
 		for range 50 {
 			f.ask(f.fresh("example.org."), flooder, outcome.Absent)
 		}
-		r := f.report()
+		r := f.report(time.Now())
 		simmering := slices.IndexFunc(r.Suspects, func(s Suspect) bool { return s.Zone != "" })
 		for _, s := range []Suspect{r.Signatures[0].Suspect, r.Suspects[simmering]} {
 			if i := slices.IndexFunc(r.Heaviest, func(l Load) bool { return l.Zone == s.Zone }); i < 0 || r.Heaviest[i].Names != s.Names {
@@ -153,7 +153,7 @@ func TestAZoneHasOneCount(t *testing.T) {
 
 func TestReportOfWhatIsLearned(t *testing.T) {
 	f := busy(t)
-	learned := f.report().Learned
+	learned := f.report(time.Now()).Learned
 	i := slices.IndexFunc(learned.Baselines, func(z ZoneBaseline) bool { return z.Zone == "cdn.example.com." })
 	if i < 0 || learned.Baselines[i].Baseline.Resolving < 60 || learned.Baselines[i].Baseline.Resolving > 100 {
 		t.Errorf("the baselines are %+v, want cdn.example.com. at about 80", learned.Baselines)
@@ -170,7 +170,7 @@ func TestListsAreBoundedAndLargestFirst(t *testing.T) {
 		f.Engine.Learned().Zones.Raise(zone, whitelist.Baseline{Resolving: float64(i + 1)})
 		f.send(zone, ordinary, outcome.Absent, 5, 1000)
 	}
-	r := f.report()
+	r := f.report(time.Now())
 	if len(r.Heaviest) != listed || len(r.Learned.Baselines) != listed || r.Learned.Baselines[0].Baseline.Resolving != 3*listed {
 		t.Errorf("%d heaviest zones and the baselines %+v, want the largest %d", len(r.Heaviest), r.Learned.Baselines, listed)
 	}

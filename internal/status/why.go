@@ -10,6 +10,7 @@ import (
 	"github.com/coredns-watertight/watertight/internal/config"
 	"github.com/coredns-watertight/watertight/internal/detect"
 	"github.com/coredns-watertight/watertight/internal/engine"
+	"github.com/coredns-watertight/watertight/internal/order"
 
 	"github.com/miekg/dns"
 )
@@ -110,26 +111,26 @@ func (b Block) advise(x engine.Explanation) []string {
 	if b.Config.Action == config.Observe {
 		advice[0] = "Nothing is blocked yet. Settle this before you change the action."
 	}
-	if b.Config.Control == "" {
-		advice = append(advice, "The commands below need `control` in the Corefile's watertight block, and a reload.")
-	}
-	advice = append(advice, "If the name is real: "+b.command("allow", x.Query.Name))
+	advice = append(advice, "If the name is real"+b.release(order.OnName, x.Query.Name))
 	if len(b.Config.Known) > 0 && isAssigned(x.Query.Type) {
 		advice = append(advice, "To release it for good, add it to one of the block's known files, which needs no reload.")
 	}
 	sig := x.Signature
 	switch {
 	case sig.Ground == detect.Order:
-		advice = append(advice, "To lift the block: "+b.command("revoke", sig.Key()))
+		advice = append(advice, "To lift the block"+b.command("revoke", sig.Key()))
 	case sig.Zone != "" && sig.Area == engine.Ordinary: // a search suffix is flooded by the way, and allowing it would pass the flood on
-		advice = append(advice, "If the zone's traffic is no flood: "+b.command("allow -zone", sig.Zone))
+		advice = append(advice, "If the zone's traffic is no flood"+b.release(order.OnZone, sig.Zone))
 	}
 	if client := x.Query.Client; client.IsValid() {
 		exempt := client.String()
 		if sig.Client.IsValid() && sig.Ground != detect.Order { // it may be a whole /64
 			exempt = sig.Key()
 		}
-		advice = append(advice, "To exempt the client everywhere: "+b.command("allow", exempt))
+		advice = append(advice, "To exempt the client everywhere"+b.release(order.OnClient, exempt))
+	}
+	if b.Config.Control == "" {
+		advice = append(advice, "With `control` in the Corefile, `watertight allow` would release it at once, for a time.")
 	}
 	switch {
 	case sig.Ground == detect.Order:
@@ -143,7 +144,20 @@ func (b Block) advise(x engine.Explanation) []string {
 // CommandMark comes between a sentence of advice and its command.
 const CommandMark = ": watertight "
 
-// command returns a line for a shell. Its key may be any name that a sender chose.
+// release ends a sentence with the command that allows something, or with the Corefile's line on a server that takes no orders.
+func (b Block) release(kind order.Kind, key string) string {
+	switch {
+	case b.Config.Control == "" && kind == order.OnClient:
+		return ", add `allow client " + key + "` and reload."
+	case b.Config.Control == "":
+		return ", add `allow zone " + key + "` and reload."
+	case kind == order.OnZone:
+		return b.command("allow -zone", key)
+	}
+	return b.command("allow", key)
+}
+
+// command ends a sentence with a line for a shell. Its key may be any name that a sender chose.
 func (b Block) command(words, key string) string {
 	if path := b.Config.Control; path != "" && path != config.DefaultControl {
 		words += " -control " + shellWord(path)
@@ -151,7 +165,7 @@ func (b Block) command(words, key string) string {
 	if strings.HasPrefix(key, "-") {
 		words += " --"
 	}
-	return "watertight " + words + " " + shellWord(key)
+	return CommandMark + words + " " + shellWord(key)
 }
 
 var plainWord = regexp.MustCompile(`^[\w./:-]+$`)
