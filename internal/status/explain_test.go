@@ -73,13 +73,13 @@ func TestEachReason(t *testing.T) {
 		{"n9999999.example.org.", flooder, "blocked", "flood", "example.org.", "`allow zone n9999999.example.org.`"},
 		{f.fresh("example.org."), flooder, "blocked", "flood", "example.org.", "`allow client 192.0.2.66`"},
 		{f.fresh("com."), roaming(9999), "blocked", "client", roamingNetwork, "`allow client " + roamingNetwork + "`"},
-		{f.fresh("com."), nobody, "passed", "no_signature", "", "No signature"},
+		{f.fresh("com."), nobody, "passed", "no_signature", "", "It depends on the client. From 2001:db8::"},
 	} {
 		v := f.verdict(question(test.name, test.client))
 		if v.Verdict != test.verdict || v.Reason != test.reason || v.Signature != test.signature || !strings.Contains(v.words(), test.says) {
 			t.Errorf("got %+v\nwant %+v", v, test)
 		}
-		if blocked := v.Verdict == "blocked"; blocked != (len(v.Advice) > 0) || blocked != (v.Answer != "") || v.Advice == nil {
+		if blocked := v.Verdict == "blocked"; (blocked || v.DependsOnClient) != (len(v.Advice) > 0) || blocked != (v.Answer != "") || v.Advice == nil {
 			t.Errorf("%s is %s, with the answer %q and the advice %#v", test.name, v.Verdict, v.Answer, v.Advice)
 		}
 	}
