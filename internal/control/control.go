@@ -3,13 +3,13 @@
 package control
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/coredns-watertight/watertight/internal/dnsname"
+	"github.com/coredns-watertight/watertight/internal/engine"
 	"github.com/coredns-watertight/watertight/internal/incident"
 	"github.com/coredns-watertight/watertight/internal/order"
 	"github.com/coredns-watertight/watertight/internal/status"
@@ -101,7 +101,9 @@ func (s *Server) give(r Request, now time.Time) (results []Result, err error) {
 	for _, d := range s.desks {
 		book, result, err := draft(d, r, now)
 		if skip, ok := errors.AsType[notHere](err); ok {
-			whyNot = cmp.Or(whyNot, skip.error)
+			if whyNot == nil || errors.Is(whyNot, engine.ErrOutside) {
+				whyNot = skip.error
+			}
 		} else if err != nil {
 			return nil, err
 		} else {

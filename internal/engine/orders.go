@@ -40,6 +40,9 @@ type command struct {
 // OrderTotals is the queries that orders have met, with those that have ended.
 type OrderTotals struct{ Allow, Block uint64 }
 
+// ErrOutside marks an order on a name that is none of the engine's business.
+var ErrOutside = errors.New("outside the protected zones")
+
 // CheckOrder reports why this engine's settings leave an order without effect.
 func (e *Engine) CheckOrder(o order.Order) error { return e.settings.Load().checkOrder(o) }
 
@@ -55,7 +58,7 @@ func (s *settings) checkOrder(o order.Order) error {
 	holdsZone := o.Verb == order.Allow && o.Kind == order.OnZone && slices.ContainsFunc(s.Zones, func(z string) bool { return dnsname.Under(z, o.Key) })
 	switch {
 	case zone < 0 && !holdsZone:
-		return fmt.Errorf("%s is outside the protected zones", o.Key)
+		return fmt.Errorf("%s is %w", o.Key, ErrOutside)
 	case o.Verb == order.Allow:
 		return nil
 	case IsPublic(o.Key):
