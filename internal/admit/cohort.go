@@ -107,6 +107,9 @@ func (c *Cohorts) habit() ID { return c.ids[Look].and(c.client) }
 
 // PayOthers books an outcome to a name's other cohorts in one scope.
 func (r *Records) PayOthers(c *Cohorts, loan Loan, w Worth, at time.Duration) {
+	if loan.pooled && loan.Cohort == Look && w.others < 0 {
+		return // its look has answered for it, and a few absent names must not shut their client out
+	}
 	for _, cohort := range [...]Cohort{Attempt, Party} {
 		r.add(cohort, c.ids[cohort], w.others, loan.Granted(), at)
 	}

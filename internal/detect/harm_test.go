@@ -39,7 +39,7 @@ func ration(seed uint64, phases ...phase) (after time.Duration, limit float64) {
 		for _, fate := range beats[beat-waited] {
 			flows.Judge(key, fate, fate.Asked)
 		}
-		if limit, overloaded, hurts := flows.Harm(key); overloaded && hurts {
+		if limit := flows.Limit(key); limit > 0 && flows.Harms(key) {
 			return at + Beat - start, limit
 		}
 	}
@@ -60,12 +60,13 @@ func TestAnOverloadIsRationedToWhatIsAnswered(t *testing.T) {
 func TestWhatIsNoHarm(t *testing.T) {
 	half := phase{300, 100, 0.5, 0.5}
 	for name, phases := range map[string][]phase{
-		"an outage":                          {calm, {300, 100, 1, 1}, calm},
-		"an outage as a load arrives":        {calm, {3000, 100, 1, 1}, {3000, 100, 0, 0}},
-		"an outage of some servers, lasting": {calm, half, half, half, half, half, half, half, half, half, half},
-		"a zone that was always half broken": {half, half, {3000, 100, 0.5, 0.5}, half},
-		"a load that loses only its own":     {calm, {3000, 100, 0.9, 0}},
-		"a packet now and then":              {calm, {3000, 100, 0.02, 0.02}},
+		"an outage":                            {calm, {300, 100, 1, 1}, calm},
+		"an outage as a load arrives":          {calm, {3000, 100, 1, 1}, {3000, 100, 0, 0}},
+		"an outage of some servers, lasting":   {calm, half, half, half, half, half, half, half, half, half, half},
+		"a zone that was always half broken":   {half, half, {3000, 100, 0.5, 0.5}, half},
+		"a load that loses only its own":       {calm, {3000, 100, 0.9, 0}},
+		"the same, and then an outage of some": {calm, {3000, 100, 0.9, 0}, {3000, 100, 0.95, 0.5}},
+		"a packet now and then":                {calm, {3000, 100, 0.02, 0.02}},
 	} {
 		for seed := range uint64(10) {
 			if after, _ := ration(seed, phases...); after > 0 {
