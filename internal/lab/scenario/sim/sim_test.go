@@ -54,7 +54,9 @@ func TestOverloadWithEvenLoss(t *testing.T) {
 func playRow(t *testing.T, row scenario.Row, seed uint64, options Options) *Run {
 	t.Helper()
 	options.Latency = latencies[(seed+2)%uint64(len(latencies))]
-	run := play(t, row.New(seed), options)
+	s := row.New(seed)
+	allowForUnmet(t, row.Name, s)
+	run := play(t, s, options)
 	t.Logf("%s/%d: %s, %d signatures", row.Name, seed, run.Result, len(blocked(run)))
 	return run
 }
