@@ -28,6 +28,7 @@ servers:
       - name: watertight
         configBlock: |-
           status 127.0.0.1:8053
+          control
           state /dev/shm/watertight.state
       - name: cache
         parameters: 30

@@ -67,6 +67,31 @@ groups:
           summary: A {{ $labels.kind }} keeps having unusually many useless names
           description: They do not exist, fail or get a stock answer. Nothing is refused for that. `watertight status` shows which.
 
+      # A real name must have been found in the last ten minutes. A signature's series
+      # begins with it, and increase would miss those found before the first scrape.
+      - alert: WatertightRefusingRealNames
+        expr: |
+          max by (job, signature) (
+            coredns_watertight_signature_real_share
+            and (
+              increase(coredns_watertight_signature_real_names_total[10m]) > 0
+              or (coredns_watertight_signature_real_names_total > 0 unless coredns_watertight_signature_real_names_total offset 10m)
+            )
+          )
+        labels:
+          severity: warning
+        annotations:
+          summary: The signature on {{ $labels.signature }} refuses real names, or would but for action observe
+          description: About {{ $value | humanizePercentage }} of its refusals, on the worst replica. `watertight status` lists some, and `watertight allow` lets them pass.
+
+      - alert: WatertightOrders
+        expr: max by (job, order) (coredns_watertight_orders) > 0
+        labels:
+          severity: info
+        annotations:
+          summary: "{{ $labels.job }} is under an operator's {{ $labels.order }}"
+          description: "{{ $value }} in force. `watertight orders` says whose, why and until when."
+
       - alert: WatertightWouldBlockRealNames
         expr: sum by (job) (increase(coredns_watertight_observed_resolved_total[10m])) > 0
         labels:

@@ -186,6 +186,62 @@ tests:
     promql_expr_test:
       - {expr: 'count_over_time(ALERTS[1h])', eval_time: 1h}
 
+  - name: real names from before the first scrape, later ones, and none
+    interval: 1m
+    input_series:
+      - series: coredns_watertight_signature_real_share{job="dns", instance="a", signature="example.org."}
+        values: 0.25x40
+      - series: coredns_watertight_signature_real_names_total{job="dns", instance="a", signature="example.org."}
+        values: 3x40
+      - series: coredns_watertight_signature_real_share{job="dns", instance="b", signature="example.org."}
+        values: 0.2x40
+      - series: coredns_watertight_signature_real_names_total{job="dns", instance="b", signature="example.org."}
+        values: 1x40
+      - series: coredns_watertight_signature_real_share{job="dns", instance="a", signature="192.0.2.7"}
+        values: 0x20 0.01x20
+      - series: coredns_watertight_signature_real_names_total{job="dns", instance="a", signature="192.0.2.7"}
+        values: 0x20 1x20
+      - series: coredns_watertight_signature_real_share{job="dns", instance="a", signature="example.net."}
+        values: 0x40
+      - series: coredns_watertight_signature_real_names_total{job="dns", instance="a", signature="example.net."}
+        values: 0x40
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: WatertightRefusingRealNames
+        exp_alerts:
+          - exp_labels: {severity: warning, job: dns, signature: example.org.}
+            exp_annotations:
+              summary: The signature on example.org. refuses real names, or would but for action observe
+              description: About 25% of its refusals, on the worst replica. `watertight status` lists some, and `watertight allow` lets them pass.
+      - {eval_time: 15m, alertname: WatertightRefusingRealNames}
+      - eval_time: 22m
+        alertname: WatertightRefusingRealNames
+        exp_alerts:
+          - exp_labels: {severity: warning, job: dns, signature: 192.0.2.7}
+            exp_annotations:
+              summary: The signature on 192.0.2.7 refuses real names, or would but for action observe
+              description: About 1% of its refusals, on the worst replica. `watertight status` lists some, and `watertight allow` lets them pass.
+      - {eval_time: 35m, alertname: WatertightRefusingRealNames}
+
+  - name: a fleet's orders are counted once
+    interval: 1m
+    input_series:
+      - series: coredns_watertight_orders{job="dns", instance="a", order="allow"}
+        values: 2x5 0x5
+      - series: coredns_watertight_orders{job="dns", instance="b", order="allow"}
+        values: 2x5 0x5
+      - series: coredns_watertight_orders{job="dns", instance="a", order="block"}
+        values: 0x10
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: WatertightOrders
+        exp_alerts:
+          - exp_labels: {severity: info, job: dns, order: allow}
+            exp_annotations:
+              summary: dns is under an operator's allow
+              description: 2 in force. `watertight orders` says whose, why and until when.
+      - {eval_time: 8m, alertname: WatertightOrders}
+
   - name: real names under action observe
     interval: 1m
     input_series:

@@ -3,6 +3,7 @@ package monitoring_test
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -31,9 +32,14 @@ func TestMetricsPassPromtool(t *testing.T) {
 	check := program(t, "promtool", "check", "metrics")
 	rig := startRig(t)
 	rig.flood(t)
+	rig.allow(t)
 	rig.spread(t)
 	rig.hog(t)
-	declared := regexp.MustCompile(`= (?:counter|gauge)\("(\w+)"`).FindAllStringSubmatch(read(t, "../../metrics.go"), -1)
+	var source string
+	for _, file := range must(filepath.Glob("../../metrics*.go"))(t) {
+		source += read(t, file)
+	}
+	declared := regexp.MustCompile(`= (?:counter|gauge)\("(\w+)"`).FindAllStringSubmatch(source, -1)
 	if len(declared) == 0 {
 		t.Fatal("found no metric in the source")
 	}

@@ -79,6 +79,7 @@ func TestQueriesOnAFloodedServer(t *testing.T) {
 	// A counter's increase shows only if it was scraped before.
 	eventually(t, func() error { return p.expect("up", aboveZero) })
 	rig.flood(t)
+	rig.allow(t)
 	rig.spread(t)
 	rig.hog(t)
 

@@ -19,8 +19,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/coredns-watertight/watertight/internal/control"
 	"github.com/coredns-watertight/watertight/internal/lab/coretest"
 	"github.com/coredns-watertight/watertight/internal/lockfree"
+	"github.com/coredns-watertight/watertight/internal/order"
 
 	"github.com/miekg/dns"
 )
@@ -63,6 +65,7 @@ type rig struct {
 	*coretest.Server
 	metrics, upstream, vacant netip.AddrPort
 	state                     string // a directory, so it cannot be saved
+	socket                    string
 	names                     atomic.Uint32
 	began                     time.Time
 	capacity                  lockfree.Bucket // of test
@@ -77,6 +80,9 @@ func startRig(t *testing.T) *rig {
 		conn.Close()
 	}
 	r := &rig{metrics: must(coretest.FreeAddr())(t), vacant: must(coretest.FreeAddr())(t), state: t.TempDir(), began: time.Now()}
+	short := must(os.MkdirTemp("", "rig"))(t) // as a socket's path must be
+	t.Cleanup(func() { os.RemoveAll(short) })
+	r.socket = filepath.Join(short, "control")
 	upstream := must(coretest.StartUpstream(r.answer))(t)
 	t.Cleanup(func() { _ = upstream.Stop() })
 	r.upstream = upstream.Addr
@@ -96,7 +102,7 @@ func (r *rig) corefile(hold string, everywhere ...string) string {
 		return coretest.Corefile("prometheus "+r.metrics.String(), "forward . "+r.upstream.String(),
 			"watertight {", "threshold 20 1m", "hold "+hold, strings.Join(append(options, everywhere...), "\n"), "}")
 	}
-	return block("tolerate 0", "search corp.example.net", "state "+r.state) +
+	return block("tolerate 0", "search corp.example.net", "state "+r.state, "control "+r.socket) +
 		"example.com" + block("action observe", "fleet redis://"+r.vacant.String()) +
 		"example" + block("tolerate 1000000", "lane off") + "test" + block("tolerate 1000000")
 }
@@ -153,6 +159,14 @@ func (r *rig) flood(t *testing.T) {
 	}
 	r.ask(t, suspect, "n", "bl.example.", 60)
 	r.ask(t, suspect, "n", "example.", 60)
+}
+
+// allow gives an order, and has a query meet it.
+func (r *rig) allow(t *testing.T) {
+	t.Helper()
+	const zone = "allowed.org."
+	must(control.Ask(t.Context(), r.socket, control.Request{Command: control.Allow, Target: order.Target{Kind: order.OnZone, Key: zone}, Length: time.Hour}))(t)
+	r.ask(t, suspect, "n", zone, 1)
 }
 
 // spread floods from so many clients that only the server's signature can answer for it, until that does.

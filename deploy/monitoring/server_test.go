@@ -25,6 +25,9 @@ var promised = map[string]string{
 	"suspects": "kind", "slowed_clients": "", "slowed_client_demand": "client",
 	"table_entries": "table", "table_capacity": "table", "peacetime_remaining_seconds": "", "state_save_failing": "", "build_info": "version",
 	"server_signature": "", "server_signatures_started_total": "", "rations": "",
+	"signature_refused_total": "kind signature", "signature_tried_total": "kind signature", "signature_real_names_total": "kind signature",
+	"signature_real_share": "kind signature", "signature_real_share_low": "kind signature", "signature_real_share_high": "kind signature",
+	"orders": "order", "order_queries_total": "order",
 	"fleet_connected": "", "fleet_replicas": "", "fleet_incompatible": "", "fleet_errors_total": "",
 	"lane_open": "", "lane_available": "", "lane_openings_total": "", "lane_packets_total": "fate",
 }
@@ -157,7 +160,7 @@ func TestMetricsAndLogFollowAFlood(t *testing.T) {
 	}
 
 	stop()
-	if err := rig.Reload(rig.corefile("1s", "allow zone example.org", "allow client 127.0.0.0/8")); err != nil {
+	if err := rig.Reload(rig.corefile("1s", "allow zone example.org shop.test", "allow client 127.0.0.0/8")); err != nil {
 		t.Fatal(err)
 	}
 	eventually(t, func() error {

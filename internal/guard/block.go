@@ -80,6 +80,9 @@ func NewBlock(cfg *config.Config, keys []string) (*Block, error) {
 	if cfg.State != "" {
 		cfg.State = state.Resolve(cfg.State)
 	}
+	if cfg.Control != "" { // in the image, the default is a link out of the read-only root
+		cfg.Control = state.Resolve(cfg.Control)
+	}
 	if cfg.Fleet != nil {
 		if err := fleet.Check(cfg.Fleet); err != nil {
 			return nil, fmt.Errorf("fleet: %w", err)

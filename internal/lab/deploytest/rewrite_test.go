@@ -111,8 +111,11 @@ func (s *sandbox) directive(lines []line, zone string) []line {
 		cert, key := certificate(s.t)
 		head, options = line{name, s.file("cert.pem", cert), s.file("key.pem", key)}, nil
 	case "watertight":
-		for _, option := range options {
-			s.option(option, zone)
+		for i, option := range options {
+			if slices.Equal(option, line{"control"}) {
+				options[i] = line{"control", "control"}
+			}
+			s.option(options[i], zone)
 		}
 	default:
 		if !slices.Contains(local, name) {
@@ -137,6 +140,11 @@ func (s *sandbox) option(l line, zone string) {
 		switch l[0] {
 		case "state":
 			arg = s.path(arg)
+		case "control": // a socket's path must be short
+			dir, err := os.MkdirTemp("", "control")
+			check(s.t, err)
+			s.t.Cleanup(func() { os.RemoveAll(dir) })
+			arg = filepath.Join(dir, "socket")
 		case "known":
 			if base := filepath.Base(arg); strings.HasPrefix(base, "db.") || strings.HasSuffix(base, ".zone") {
 				arg = s.file(arg, zoneFile(zone))

@@ -120,10 +120,11 @@ func newCluster(t *testing.T, s shape) *cluster {
 func (c *cluster) serve(path string, edits []edit) {
 	corefile, err := os.ReadFile(path)
 	check(c.t, err)
+	ours := []edit{{`\n *control`, ""}} // its default is in the machine's /var/lib
 	if !c.keepsTolerance {
-		edits = append([]edit{{`# (tolerate ambiguous)`, "$1"}}, edits...)
+		ours = append(ours, edit{`# (tolerate ambiguous)`, "$1"})
 	}
-	for _, e := range slices.Concat(edits, []edit{
+	for _, e := range slices.Concat(ours, edits, []edit{
 		{`/etc/resolv.conf`, c.world.Addr.String()}, // which can name no port
 		{`\n *errors`, ""},                          // a line for each lost query
 		{`\n *reload`, ""},                          // there is no file to watch

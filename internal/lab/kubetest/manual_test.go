@@ -99,7 +99,17 @@ func (o *operator) floodPod(pod *core.Pod) *container {
 	if status := running.exec("/watertight", "status"); !strings.Contains(status, victim) {
 		o.t.Errorf("watertight status does not name the victim:\n%s", status)
 	}
+	_, order, _ := strings.Cut(o.commands("kubernetes.md", "/watertight allow"), " -- ")
+	running.exec(strings.Fields(order)...)
+	o.expectOrder(running)
 	return running
+}
+
+func (o *operator) expectOrder(running *container) {
+	o.t.Helper()
+	if orders := running.exec("/watertight", "orders"); !strings.Contains(orders, victim) {
+		o.t.Errorf("watertight orders does not name the victim:\n%s", orders)
+	}
 }
 
 func TestManualOnKubeadm(t *testing.T) {
@@ -124,6 +134,8 @@ func TestManualOnKubeadm(t *testing.T) {
 		running.stop()
 		running.start()
 		running.awaitLog("known names and")
+		o.expectInStatus(running, `"action":"refuse"`)
+		o.expectOrder(running)
 
 		const hash = "pod-template-hash"
 		if again := o.install(); again.Labels[hash] != pod.Labels[hash] {
@@ -193,6 +205,11 @@ func TestManualReloads(t *testing.T) {
 		o.expectInStatus(running, `"action":"refuse"`)
 		if why := running.exec("/watertight", "explain", "-json", "www.example.org"); !strings.Contains(why, `"known"`) {
 			t.Errorf("the name in the known file: %s", why)
+		}
+
+		o.shell(`seq -f 'host%06g.example.org' 40000 >deploy/kubernetes/known.txt; kubectl apply --server-side -k deploy/kubernetes`)
+		if size := len(o.configMap("coredns-watertight")["known.txt"]); size != 920_000 {
+			t.Errorf("the large known file has %d bytes", size)
 		}
 	})
 }
