@@ -191,11 +191,15 @@ func (c *cluster) signatures() (live []string) {
 // wantSignatures takes "AREA ZONE", or "AREA" for any zone.
 func (c *cluster) wantSignatures(want ...string) {
 	c.t.Helper()
-	live := c.signatures()
-	c.t.Logf("signatures: %s", strings.Join(live, ", "))
-	for _, signature := range want {
-		if !slices.ContainsFunc(live, func(l string) bool { return l == signature || strings.HasPrefix(l, signature+" ") }) {
-			c.t.Errorf("there is no signature %q", signature)
-		}
+	c.t.Logf("signatures: %s", strings.Join(c.signatures(), ", "))
+	if missing := c.missingSignatures(want); len(missing) > 0 {
+		c.t.Errorf("there are no signatures %q", missing)
 	}
+}
+
+func (c *cluster) missingSignatures(want []string) []string {
+	live := c.signatures()
+	return slices.DeleteFunc(slices.Clone(want), func(signature string) bool {
+		return slices.ContainsFunc(live, func(l string) bool { return l == signature || strings.HasPrefix(l, signature+" ") })
+	})
 }

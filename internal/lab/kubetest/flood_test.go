@@ -3,8 +3,13 @@ package kubetest
 import (
 	"flag"
 	"fmt"
+	"regexp"
 	"slices"
+	"sync/atomic"
 	"testing"
+	"time"
+
+	"github.com/coredns-watertight/watertight/internal/detect"
 
 	"github.com/miekg/dns"
 	core "k8s.io/api/core/v1"
@@ -40,6 +45,8 @@ type workload struct {
 	resolvers []*resolver
 	labels    labels
 	standing  []lookup
+
+	steadyFrom atomic.Pointer[time.Time] // the end of untilBlocked
 }
 
 type lookup struct{ class, name, want string }
@@ -66,7 +73,7 @@ func newWorkload(c *cluster) *workload {
 		{reverse, "10.96.1.2", "db.other.svc.cluster.local"},
 		{reverse, "10.244.2.2", "queue-1.queue.shop.svc.cluster.local"},
 	}}
-	w.excuses = c.wasDroppedEarly
+	w.excuses = w.wasLostEarly
 	for _, library := range libraries {
 		w.resolvers = append(w.resolvers, c.newPod().newResolver(library))
 	}
@@ -90,13 +97,16 @@ func newWorkload(c *cluster) *workload {
 	return w
 }
 
-// wasDroppedEarly reports whether the upstream dropped a query of this lookup in a
-// flood's first moments, which the plugin tolerates.
-func (c *cluster) wasDroppedEarly(name string) bool {
-	return slices.ContainsFunc(append([]string{""}, c.search...), func(suffix string) bool {
-		_, dropped := c.world.droppedEarly.Load(dns.Fqdn(name + "." + suffix))
+var forwardHasRejected = regexp.MustCompile(`(?m)^coredns_forward_max_concurrent_rejects_total [1-9]`).MatchString
+
+// wasLostEarly reports whether a lookup met the overload of a flood's first moments: the upstream
+// dropped a query of it, or so many waited for the upstream that forward turned queries down.
+func (w *workload) wasLostEarly(name string, began time.Time) bool {
+	steady := w.steadyFrom.Load()
+	return slices.ContainsFunc(append([]string{""}, w.search...), func(suffix string) bool {
+		_, dropped := w.world.droppedEarly.Load(dns.Fqdn(name + "." + suffix))
 		return dropped
-	})
+	}) || (w.world.isEarly.Load() || steady != nil && began.Before(*steady)) && forwardHasRejected(w.metrics())
 }
 
 // createInside makes a name exist under the node's last search suffix, and returns it without.
@@ -142,25 +152,51 @@ func (w *workload) everything(ticks int) {
 	}
 }
 
-// withstandFlood floods the victim while the pods look up everything.
-func (w *workload) withstandFlood() {
-	t := w.t
-	names := w.during(underVictim, *seconds, w.everything)
+// untilBlocked floods the cluster while the pods look up everything, until there are the
+// signatures and forward has tried again what was dropped before them. It returns the ticks.
+func (w *workload) untilBlocked(suffixes, signatures []string) (onset int) {
+	w.world.isEarly.Store(true)
+	defer w.world.isEarly.Store(false)
+	var blocked time.Time
+	w.flood(suffixes, func(ticks int) bool {
+		if ticks == 20*ticksPerSecond {
+			w.t.Fatalf("the flood was never blocked; the signatures are %v", w.signatures())
+		}
+		w.everything(ticks)
+		onset++
+		if blocked.IsZero() && ticks%10 == 0 && len(w.missingSignatures(signatures)) == 0 {
+			blocked = time.Now()
+		}
+		return blocked.IsZero() || time.Since(blocked) < detect.Patience
+	})
+	w.steadyFrom.Store(new(time.Now()))
+	return onset
+}
 
+// withstandFlood floods the victim while the pods look up everything: until it is blocked, and then for the seconds.
+func (w *workload) withstandFlood() {
+	// Unprotected, each name goes upstream twice: bare, and with the node's suffix.
+	t, signatures := w.t, []string{"ordinary " + victim, "search"}
+	if w.keepsTolerance { // then only the bare ones count
+		signatures = signatures[:1]
+	}
+	ways, began := len(signatures), time.Now()
+	onset := w.untilBlocked(underVictim, signatures)
+	// The third guarantee: the tolerance, and what is sent while a dropped query has its two seconds.
+	early, tolerance := w.world.floodNames.Load(), detect.DefaultTolerance
+	if limit := float64(ways) * (tolerance.Burst + tolerance.Rate*(time.Since(began)-detect.Patience).Seconds() + floodRate*detect.Patience.Seconds()); float64(early) > limit {
+		t.Errorf("%d flood names reached the upstream before they were blocked; want at most %.0f", early, limit)
+	}
+
+	sent := ways * w.during(underVictim, *seconds, func(ticks int) { w.everything(onset + ticks) })
 	w.want(t, 1, clusterClasses...)
 	w.want(t, 0.99, outside, victimKnown, suffixKnown, suffixNew)
 	w.want(t, 0.95, victimNew)
-
-	// Unprotected, each name goes upstream twice: bare, and with the node's suffix.
-	sent, early, signatures := 2*names, earlyLimit, []string{"ordinary " + victim, "search"}
-	if w.keepsTolerance { // then only the bare ones count
-		sent, early, signatures = names, earlyLimit/2, signatures[:1]
-	}
 	w.wantSignatures(signatures...)
-	passed := w.world.flood.Load()
-	t.Logf("stopped: %.1f%%", 100-100*float64(passed)/float64(sent))
-	if limit := int64(early + sent/200); passed > limit {
-		t.Errorf("%d flood queries reached the upstream; want at most %d, which is %d and then 0.5%%", passed, limit, early)
+	passed := w.world.floodNames.Load() - early
+	t.Logf("reached the upstream: %d names before they were blocked, and then %d of %d", early, passed, sent)
+	if passed > int64(sent/200) {
+		t.Error("want at most 0.5% once they are blocked")
 	}
 }
 
@@ -210,8 +246,10 @@ func TestFloodOnTheSuffixItself(t *testing.T) {
 				// No signature can stop the bare label itself, which alone would fill the upstream.
 				c.world.ignoresBareFlood.Store(true)
 				w := newWorkload(c)
+				signatures := []string{"search " + inherited, "cluster"}
+				onset := w.untilBlocked([]string{""}, signatures)
 				w.during([]string{""}, *seconds, func(ticks int) {
-					w.everything(ticks)
+					w.everything(onset + ticks)
 					r := w.resolvers[ticks%len(w.resolvers)]
 					switch ticks % ticksPerSecond {
 					case 50, 51, 52:
@@ -223,7 +261,7 @@ func TestFloodOnTheSuffixItself(t *testing.T) {
 				})
 				w.want(t, 1, clusterClasses...)
 				w.want(t, 0.99, outside, victimKnown, victimNew, suffixKnown, suffixNew, suffixNested, suffixSpelled)
-				w.wantSignatures("search "+inherited, "cluster")
+				w.wantSignatures(signatures...)
 			})
 		})
 	}
@@ -233,7 +271,8 @@ func TestFloodOnTheSuffixItself(t *testing.T) {
 // suffixes. Unless search names them, they get REFUSED, which ends or stalls a lookup.
 func TestNodeLocalNeedsSearch(t *testing.T) {
 	without := nodeLocal
-	without.nodeLocal = append([]edit{{`\n *search .*`, ""}}, inIptablesMode...)
+	// A threshold alone blocks zones first. Otherwise this one flooder would get a signature, and hurt only itself.
+	without.nodeLocal = append([]edit{{`\n *search .*`, ""}, {`tolerate ambiguous .*`, "threshold 100"}}, inIptablesMode...)
 	for _, test := range []struct {
 		name  string
 		shape shape

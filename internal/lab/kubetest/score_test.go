@@ -17,7 +17,7 @@ type score struct {
 	running sync.WaitGroup
 	pending atomic.Int64
 	// excuses, if set, names the misses that are no fault of the plugin's. The table still shows them.
-	excuses func(name string) bool
+	excuses func(name string, began time.Time) bool
 
 	mu      sync.Mutex
 	classes map[string]*class
@@ -52,7 +52,7 @@ func (s *score) expect(className string, r *resolver, name, want string) {
 			c.right[r.library]++
 		} else {
 			c.misses = append(c.misses, fmt.Sprintf("%s: %s: %s", r.library, name, result))
-			if s.excuses != nil && s.excuses(name) {
+			if s.excuses != nil && s.excuses(name, began) {
 				c.excused[r.library]++
 			}
 		}

@@ -28,10 +28,6 @@ const (
 // upstreamCap is what some clouds allow a node to send to their resolver.
 var upstreamCap = lockfree.PerSecond(1024, 256)
 
-// earlyLimit is how many flood queries may reach the upstream before they are blocked:
-// 1,500, as for any flood from one client, in each of the two zones that its search path leads to.
-const earlyLimit = 2 * 1500
-
 // world is the DNS outside the cluster: a mock upstream, in which a name exists once it is created.
 type world struct {
 	*coretest.Upstream
@@ -46,8 +42,12 @@ type world struct {
 	ignoresBareFlood   atomic.Bool // single-label flood names take no capacity
 	ignoresSearchFlood atomic.Bool // nor do those under the inherited suffix
 
-	flood, dropped atomic.Int64
-	droppedEarly   sync.Map // of the names dropped while the flood was within earlyLimit
+	flood, dropped atomic.Int64 // queries
+	floodNames     atomic.Int64 // without forward's second tries
+	floodSeen      sync.Map
+
+	isEarly      atomic.Bool // what passed before the block still loads the upstream
+	droppedEarly sync.Map    // of names
 }
 
 func newWorld(t *testing.T) *world {
@@ -90,10 +90,13 @@ func (w *world) respond(query *dns.Msg) *dns.Msg {
 			return coretest.Deny(query, dns.RcodeNameError, ".")
 		}
 		w.flood.Add(1)
+		if _, seen := w.floodSeen.Swap(name, true); !seen {
+			w.floodNames.Add(1)
+		}
 	}
 	if w.capped.Load() && !w.capacity.Take(upstreamCap, time.Since(w.began)-time.Duration(w.lag.Load())) {
 		w.dropped.Add(1)
-		if w.flood.Load() <= earlyLimit {
+		if w.isEarly.Load() {
 			w.droppedEarly.Store(name, true)
 		}
 		return nil
