@@ -128,8 +128,7 @@ func (k *key) turn(s *settings, halves int) (seen whitelist.Baseline) {
 	return seen
 }
 
-// learnBaseline follows a calm key's rates: at once after a cold start, and over an hour later on. They
-// count only when the next turn has been calm too, since a flood's first names are, most of all in a fleet.
+// learnBaseline follows a calm key's rates: at once after a cold start, and over an hour later on.
 func (e *Engine) learnBaseline(s *settings, k *key, seen whitelist.Baseline, while time.Duration, calm bool) {
 	var rates whitelist.Baseline
 	if seen.Total() >= e.fewestNotable(s) && s.mayBlock(k) {
@@ -143,13 +142,18 @@ func (e *Engine) learnBaseline(s *settings, k *key, seen whitelist.Baseline, whi
 		k.meter.Acquit()
 		return
 	}
-	if rates, k.lastRates = k.lastRates, rates; !calm {
-		rates, k.lastRates = whitelist.Baseline{}, whitelist.Baseline{}
+	if !calm {
+		k.lastRates = whitelist.Baseline{}
+		return
+	}
+	turn := e.schedule.turns
+	if e.records.Replicas() > 1 { // they hear of a shared flood late, so only the next turn shows that this one was calm
+		rates, k.lastRates, turn = k.lastRates, rates, turn-1
 	}
 	if rates.Total() == 0 {
 		return
 	}
-	if l := e.lists.Load(); e.schedule.turns > warmUpTurns || l.restored && k.sort == zoneKey {
+	if l := e.lists.Load(); turn >= warmUpTurns || l.restored && k.sort == zoneKey {
 		rates = l.baselines(k.sort).Nudge(k.listedAs(), rates, while)
 	}
 	e.raiseBaseline(k, rates)

@@ -217,8 +217,9 @@ func TestSilenceIsBookedAfterTwoSeconds(t *testing.T) {
 	r.expectBlocked("example.org.")
 }
 
-func TestAFloodsFirstMomentsAreNoBaseline(t *testing.T) {
+func TestInAFleetAFloodsFirstMomentsAreNoBaseline(t *testing.T) {
 	r := newRig(t)
+	r.records.SetReplicas(2)
 	r.wait(9 * time.Second)
 	r.send(r.under("example.org."), bot, fails, 300, 10*time.Second)
 	r.expectBlocked("example.org.")
