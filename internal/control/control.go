@@ -86,7 +86,7 @@ func (s *Server) answer(r Request, now time.Time) (Response, error) {
 
 // give changes no block unless all that the order applies to can take it.
 func (s *Server) give(r Request, now time.Time) (results []Result, err error) {
-	if err := r.Target.Check(); err != nil {
+	if err := r.Check(); err != nil {
 		return nil, err
 	}
 	s.giving.Lock()

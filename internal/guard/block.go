@@ -153,7 +153,10 @@ func (b *Block) start() {
 
 	var ctx context.Context
 	ctx, b.stopWork = context.WithCancel(context.Background())
-	b.every(ctx, engine.TickInterval, func() { b.Engine.Tick(Now()) })
+	b.every(ctx, engine.TickInterval, func() {
+		b.mergeOrders(nil) // for those that expire
+		b.Engine.Tick(Now())
+	})
 	b.startDesk(ctx)
 	b.startFleet(ctx)
 	if b.Config.State != "" {

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/coredns-watertight/watertight/internal/control"
-	"github.com/coredns-watertight/watertight/internal/engine"
 	"github.com/coredns-watertight/watertight/internal/fleet"
 	"github.com/coredns-watertight/watertight/internal/status"
 )
@@ -23,7 +22,6 @@ func (b *Block) statusBlock(link *fleet.Link) status.Block {
 func (b *Block) startDesk(ctx context.Context) {
 	b.resumeOrders()
 	b.saveIncidents()
-	b.every(ctx, engine.TickInterval, func() { b.mergeOrders(nil) })
 	if b.Config.State != "" {
 		b.every(ctx, saveCheckInterval, func() {
 			_ = b.saveOrders() // it has been logged
