@@ -55,7 +55,10 @@ func NewRation(limit float64, at time.Duration) *Ration {
 }
 
 // modestBar passes the names that are rare in some way, and no more than a quarter of a second's limit of any others.
-func (ra *Ration) modestBar() float64 { return math.Pow(ra.limit/4, 3) }
+func (ra *Ration) modestBar() float64 {
+	quarter := ra.limit / 4
+	return quarter * quarter * quarter
+}
 
 // Limit returns the names a second that pass.
 func (ra *Ration) Limit() float64 {
