@@ -34,6 +34,7 @@ type Cohorts struct {
 	ids           [Newcomer]ID
 	scope, client ID
 	shape         uint64
+	balances      [Newcomer]float64 // as Offer found them
 }
 
 // Looks is what a name looks like.
@@ -50,7 +51,7 @@ func LookOf(zone ID, front string, oddQuestion bool) Looks {
 
 // CohortsOf takes a name's registered domain as its scope, or else [Records.Everywhere].
 func CohortsOf(look Looks, scope, client ID, try Try) Cohorts {
-	return Cohorts{[...]ID{look.id, scope.With(uint64(try.number)), scope.and(client)}, scope, client, look.shape}
+	return Cohorts{ids: [...]ID{look.id, scope.With(uint64(try.number)), scope.and(client)}, scope: scope, client: client, shape: look.shape}
 }
 
 // Worth is what an outcome adds to a name's look, and to its other cohorts.
@@ -123,7 +124,10 @@ func (r *Records) balance(cohort Cohort, id ID, at time.Duration) float64 {
 
 // add tells other replicas of the result if it is news.
 func (r *Records) add(cohort Cohort, id ID, amount float64, news bool, at time.Duration) {
-	before := r.balance(cohort, id, at)
+	r.addTo(r.balance(cohort, id, at), cohort, id, amount, news, at)
+}
+
+func (r *Records) addTo(before float64, cohort Cohort, id ID, amount float64, news bool, at time.Duration) {
 	if after := min(max(before+amount, -maxDebt), savings); after != before {
 		r.setBalance(cohort, id.now, after, news, at)
 	}

@@ -38,23 +38,30 @@ func (l *Loan) Thin(chance float64) {
 	l.thinned = float32(min((1+float64(l.thinned))/chance, credit) - 1)
 }
 
-// Offer finds a cohort that can answer for a name, should it fail. It changes nothing.
+// ExpectParty starts to fetch what Offer will read of a client.
+func (r *Records) ExpectParty(scope, client ID) {
+	r.accountsOf(Party).Expect(scope.and(client).now)
+	r.clients.Expect(client.now)
+}
+
+// Offer finds a cohort that can answer for a name, should it fail. It changes no record.
 func (r *Records) Offer(g *Gate, c *Cohorts, at time.Duration) Loan {
-	for i, id := range c.ids {
-		cohort, balance := Cohort(i), r.balance(Cohort(i), id, at)
-		switch {
+	hasRecord := r.HasRecord(c.client, at)
+	for cohort := range Newcomer {
+		balance, pool := r.balance(cohort, c.ids[cohort], at), cohort
+		switch c.balances[cohort] = balance; {
 		case balance <= -credit:
 			continue
 		case cohort == Look && balance >= 1:
 			return Loan{Earned: true}
-		case cohort == Party && !r.HasRecord(c.client, at):
-			cohort = Newcomer
+		case cohort == Party && !hasRecord:
+			pool = Newcomer
 		}
-		if g.pools[cohort].Has(r.reach(balance), at) {
-			return Loan{Cohort: cohort, pooled: true}
+		if g.pools[pool].Has(r.reach(balance), at) {
+			return Loan{Cohort: pool, pooled: true}
 		}
 	}
-	if r.balance(Party, c.habit(), at) >= 1 {
+	if hasRecord && r.balance(Party, c.habit(), at) >= 1 {
 		return Loan{Cohort: Party, Earned: true}
 	}
 	return Loan{}
@@ -94,12 +101,12 @@ func (r *Records) Repay(g *Gate, l Loan, w Worth, at time.Duration) {
 	}
 }
 
-// Refuse keeps the flood's cohorts dry. One that has not been failing met an empty
+// Refuse follows Offer, and keeps the flood's cohorts dry. One that has not been failing met an empty
 // pool, which is not its fault. But parties are so many that they would keep theirs empty.
 func (r *Records) Refuse(c *Cohorts, at time.Duration) {
-	for i, id := range c.ids {
-		if Cohort(i) == Party || r.balance(Cohort(i), id, at) < -1 {
-			r.add(Cohort(i), id, -1, true, at)
+	for cohort := range Newcomer {
+		if balance := c.balances[cohort]; cohort == Party || balance < -1 {
+			r.addTo(balance, cohort, c.ids[cohort], -1, true, at)
 		}
 	}
 }

@@ -22,7 +22,12 @@ func IsLookup(front string) bool {
 
 // IsNumber is true of a byte in decimal, and of a nibble.
 func IsNumber(label string) bool {
-	return label != "" && len(label) <= 3 && strings.Trim(label, "0123456789abcdef") == ""
+	for i := range len(label) {
+		if c := label[i]; i == 3 || (c < '0' || c > '9') && (c < 'a' || c > 'f') {
+			return false
+		}
+	}
+	return label != ""
 }
 
 // commonTLDs leaves out those that are everyday labels too, such as app, dev, shop, eu and us.

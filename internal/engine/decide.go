@@ -41,24 +41,27 @@ func (e *Engine) decide(q *Query, name string, now func() Instant) {
 	client := e.records.Client(q.Client)
 	orders := e.orders.Load()
 	allowed := orders != nil && orders.allows(name, q.Client)
-	if e.isKnown(q, name) {
+	// In a flood the name is most likely new, so the work for that is done while its entry is fetched.
+	flooded := e.signatures.any()
+	if !flooded && e.isKnown(q, name) {
 		e.passKnown(q, name, client, now)
 		return
 	}
-	if allowed { // it counts against no key, but is learned if it resolves
-		q.Reason, q.teaches = Ordered, true
-		return
-	}
-	v := verdict{name: e.idOf(q, name), client: client}
-	e.records.ExpectName(v.name)
-	q.trace(&v.path, name)
+	v := verdict{client: client}
+	e.locate(q, &v, name)
 	at, sound := e.clock.at(now())
-	if q.asked = at; !sound {
-		q.Reason = Failsafe
-		return
+	switch q.asked = at; {
+	case flooded && e.isKnown(q, name):
+		q.sig = nil
+		e.passKnown(q, name, client, now)
+	case allowed: // it counts against no key, but is learned if it resolves
+		q.Reason, q.teaches, q.sig = Ordered, true, nil
+	case !sound:
+		q.Reason, q.sig = Failsafe, nil
+	default:
+		e.judge(q, &v, name)
+		e.commit(q, &v, name)
 	}
-	e.judge(q, &v, name)
-	e.commit(q, &v, name)
 }
 
 // screen settles a query for a folded name, unless it reports that the name is protected.
@@ -112,6 +115,7 @@ func (e *Engine) idOf(q *Query, name string) admit.ID {
 type verdict struct {
 	path
 	name, client admit.ID
+	scope        admit.ID // of the narrowest signature's cohorts
 	look         admit.Looks
 	over         [maxKeys + 1]*signature // those on its path, narrowest first, and an ordered network's
 	signatures   int
@@ -119,10 +123,21 @@ type verdict struct {
 	thinnedBy    *signature
 }
 
+// locate finds where a name lies and what covers it, and starts to fetch what judge will read.
+func (e *Engine) locate(q *Query, v *verdict, name string) {
+	v.name = e.idOf(q, name)
+	e.records.ExpectName(v.name)
+	q.trace(&v.path, name)
+	if e.cover(q, v, name); q.sig != nil {
+		v.scope = e.scopeUnder(q.sig, q, v, name)
+		e.records.ExpectParty(v.scope, v.client)
+		v.look = e.lookOf(q, &v.path, name)
+	}
+}
+
 // judge gives a new name its reason. It changes nothing but q and v, so that Explain can run it too.
 func (e *Engine) judge(q *Query, v *verdict, name string) {
 	q.Reason, q.teaches = Uncovered, true
-	e.cover(q, v, name)
 	if e.records.IsRoutine(v.name, q.asked) {
 		q.Reason = Routine
 		return
@@ -172,8 +187,7 @@ func (e *Engine) isLabelled(q *Query, name string) bool {
 
 // admit decides on a new name under a signature. The narrowest judges it, and every ration applies.
 func (e *Engine) admit(q *Query, v *verdict, name string) {
-	v.look = e.lookOf(q, &v.path, name)
-	v.cohorts = e.cohortsUnder(q.sig, q, v, name)
+	v.cohorts = admit.CohortsOf(v.look, v.scope, v.client, q.try)
 	chance := lockfree.Mix(q.hash, uint64(q.asked))
 	if q.loan = e.records.Offer(&q.sig.gate, &v.cohorts, q.asked); !q.loan.Granted() {
 		q.Reason = q.sig.refusal(q.area)
@@ -188,16 +202,15 @@ func (e *Engine) admit(q *Query, v *verdict, name string) {
 	}
 }
 
-func (e *Engine) cohortsUnder(sig *signature, q *Query, v *verdict, name string) admit.Cohorts {
-	scope := e.records.Everywhere()
+func (e *Engine) scopeUnder(sig *signature, q *Query, v *verdict, name string) admit.ID {
 	if sig.key.sort == zoneKey && !sig.key.public { // or a flood could have a scope for each name
-		scope = e.records.Name(e.domainOf(q, &v.path, name))
+		return e.records.Name(e.domainOf(q, &v.path, name))
 	}
-	return admit.CohortsOf(v.look, scope, v.client, q.try)
+	return e.records.Everywhere()
 }
 
 func (e *Engine) busyUnder(sig *signature, q *Query, v *verdict, name string) admit.Busy {
-	cohorts := e.cohortsUnder(sig, q, v, name)
+	cohorts := admit.CohortsOf(v.look, e.scopeUnder(sig, q, v, name), v.client, q.try)
 	return e.records.BusyOf(&cohorts, q.Client.Unmap(), q.asked)
 }
 

@@ -35,16 +35,14 @@ func (e *Engine) Explain(question Question, now Instant) Explanation {
 	if q.Reason == Outside {
 		return Explanation{}
 	}
-	v := verdict{name: e.idOf(&q, name), client: e.records.Client(q.Client)}
-	q.trace(&v.path, name)
+	v := verdict{client: e.records.Client(q.Client)}
+	e.locate(&q, &v, name)
 	orders, allowed := e.ordersOn(name, q.Client)
 	var sound bool
 	switch q.asked, sound = e.clock.at(now); {
 	case !protected || e.isKnown(&q, name):
-		e.cover(&q, &v, name)
 	case allowed:
 		q.Reason = Ordered
-		e.cover(&q, &v, name)
 	case !sound:
 		q.Reason = Failsafe
 	default:

@@ -66,6 +66,10 @@ type signatures struct {
 
 func (list *signatures) has(of sort) bool { return list.counts[of].Load() > 0 }
 
+func (list *signatures) any() bool {
+	return list.has(zoneKey) || list.has(clientKey) || list.has(serverKey)
+}
+
 // Event is the start or the end of a signature.
 type Event struct {
 	Signature
