@@ -168,7 +168,7 @@ func (e *Engine) enforce(s *settings, at time.Duration) {
 			}
 			c.sig.ordered.Store(c)
 		}
-		c.sig.until.Store(at + s.Hold)
+		c.sig.renewed.Store(at)
 		// Real hosts share an answer too, so those count against it only where they are most of the flood.
 		if c.stock.Load() > c.failing.Load()+int64(c.sig.useless.Sum()) {
 			c.sig.filler.Store(uint32(detect.Stock))

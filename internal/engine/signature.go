@@ -30,7 +30,7 @@ type signature struct {
 	ground   detect.Ground
 	baseline whitelist.Baseline
 	started  time.Duration
-	until    moment
+	renewed  moment        // it ends a hold after this
 	filler   atomic.Uint32 // the detect.Kind of the flood's names
 	ration   atomic.Pointer[admit.Ration]
 	ordered  atomic.Pointer[command]
@@ -100,7 +100,7 @@ func (e *Engine) block(s *settings, k *key, ground detect.Ground, filler detect.
 	if sig.peak = sig.latest; ground == detect.Order {
 		sig.cause = detect.Ordered
 	}
-	sig.until.Store(at + s.Hold)
+	sig.renewed.Store(at)
 	sig.filler.Store(uint32(filler))
 	k.signature.Store(sig)
 	list.live = append(list.live, sig)
@@ -156,7 +156,7 @@ func (e *Engine) review(s *settings, elapsed, at time.Duration) {
 		if sig.latest = s.namesOf(sig.key, &meter); sig.latest.Estimate > sig.peak.Estimate {
 			sig.peak = sig.latest
 		}
-		if sig.until.Load() <= at || !s.mayBlock(sig.key) {
+		if sig.renewed.Load()+s.Hold <= at || !s.mayBlock(sig.key) {
 			e.end(s, sig, at)
 		}
 	}
@@ -178,7 +178,7 @@ func (sig *signature) reviewRation(s *settings, refused float64, at time.Duratio
 	default:
 		ration.Adjust(at)
 		if refused > 0 {
-			sig.until.Store(at + s.Hold)
+			sig.renewed.Store(at)
 		}
 	}
 }

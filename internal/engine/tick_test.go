@@ -227,3 +227,15 @@ func TestInAFleetAFloodsFirstMomentsAreNoBaseline(t *testing.T) {
 		t.Errorf("it taught %v", usual)
 	}
 }
+
+func TestAShorterHoldAppliesToALiveSignature(t *testing.T) {
+	r := newRig(t, func(c *Config) { c.Hold = time.Hour })
+	r.flood("example.org.")
+	cfg := *r.Config()
+	cfg.Hold = time.Second
+	if err := r.Reconfigure(cfg); err != nil {
+		t.Fatal(err)
+	}
+	r.wait(2 * time.Second)
+	r.expectBlocked()
+}

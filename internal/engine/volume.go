@@ -124,7 +124,7 @@ func (k *key) gauge(s *settings, kind detect.Kind, at time.Duration) (p poured) 
 	p.filler = m.Filler(p.bucket)
 	if sig := k.blocked(); sig != nil {
 		m.Spill(r)
-		sig.until.Store(at + s.Hold)
+		sig.renewed.Store(at)
 		if p.bucket == detect.Stock {
 			sig.filler.Store(uint32(detect.Stock))
 		}
