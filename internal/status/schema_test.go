@@ -38,7 +38,7 @@ var promised = map[reflect.Type]string{
 }
 
 func TestFieldsAreAsPromisedAndDocumented(t *testing.T) {
-	manual, err := os.ReadFile("../../docs/operations.md")
+	manual, err := os.ReadFile("../../docs/json.md")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -16,7 +16,7 @@ import (
 // maxRows bounds the lists of names and of signatures.
 const maxRows = 1000
 
-// Report is what a replay found. Its JSON form is documented in docs/replay.md.
+// Report is what a replay found. Its JSON form is documented in docs/json.md.
 type Report struct {
 	Finding
 	Incidents []incident.Record `json:"incidents"`
