@@ -27,23 +27,23 @@ type label struct {
 	text [63]byte
 }
 
-// labelSet has a sieve before its map, which spares most of a flood's labels the hashing.
+// labelSet has a filter before its map, which spares most of a flood's labels the hashing.
 type labelSet struct {
-	sieve  [128]uint64
+	filter [128]uint64
 	labels map[string]struct{}
 }
 
-func (s *labelSet) hole(text string) (word *uint64, bit uint64) {
+func (s *labelSet) filterBit(text string) (word *uint64, bit uint64) {
 	var ends uint32
 	if last := len(text) - 1; last >= 0 {
 		ends = uint32(text[0])<<24 | uint32(text[last/2])<<16 | uint32(text[last])<<8 | uint32(last)
 	}
 	index := ends * 0x9e3779b1 >> 19
-	return &s.sieve[index/64], 1 << (index % 64)
+	return &s.filter[index/64], 1 << (index % 64)
 }
 
 func (s *labelSet) add(text string) {
-	word, bit := s.hole(text)
+	word, bit := s.filterBit(text)
 	*word |= bit
 	s.labels[text] = struct{}{}
 }
@@ -68,7 +68,7 @@ func NewLabels() *Labels {
 // Has reports whether text was on the list at the last Publish. It takes no lock.
 func (l *Labels) Has(text string) bool {
 	listed := l.listed.Load()
-	if word, bit := listed.hole(text); *word&bit == 0 {
+	if word, bit := listed.filterBit(text); *word&bit == 0 {
 		return false
 	}
 	_, ok := listed.labels[text]

@@ -43,7 +43,7 @@ type Names struct {
 
 type nameTable struct {
 	buckets [][nameWays]atomic.Uint32
-	// homes has each entry's bucket in the full table, and is nil in that.
+	// homes has the bucket that each entry would have in a table of full size. It is nil in such a table.
 	homes [][nameWays]uint16
 }
 

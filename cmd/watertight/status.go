@@ -179,7 +179,7 @@ func (s *statusScreen) details(of status.Suspect) []string {
 func (s *statusScreen) slowedClients(b status.BlockReport) {
 	rows := [][]string{{"CLIENT", "ASKS FOR", "SHARE"}}
 	for _, c := range firstRows(b.Slowed, statusRows) {
-		rows = append(rows, []string{c.Client + statusPod(c.Namespace, c.Pod), statusRate(c.Demand), statusRate(c.Share)})
+		rows = append(rows, []string{c.Client + statusPod(c.Namespace, c.Pod), statusRate(c.Demand), statusRate(c.Passed)})
 	}
 	s.section("Slowed on this server, because the upstream has been losing queries", rows)
 }

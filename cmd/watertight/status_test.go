@@ -174,7 +174,7 @@ func TestStatusTable(t *testing.T) {
 		ClientSignatures: []status.Signature{{Suspect: client, BlockedFor: "volume", Start: now, Blocked: 12}},
 		RecentClients:    []status.Signature{{Suspect: client, BlockedFor: "harm", Start: now.Add(-time.Minute), End: now}},
 		Suspects:         []status.Suspect{{Zone: "bl.example.com.", Area: "ordinary", Cause: "failing"}, {Client: "192.0.2.9", Area: "ordinary", Cause: "failing"}},
-		Slowed:           []status.Slowed{{Client: "192.0.2.8", Demand: 2000, Share: 750}},
+		Slowed:           []status.Slowed{{Client: "192.0.2.8", Demand: 2000, Passed: 750}},
 		Fleet:            &status.Fleet{Name: "edge", Connected: true, Replicas: 8, Incompatible: []string{"sketch 64 64"}},
 		Recent:           []status.Signature{ended},
 		Learned:          status.Learned{Baselines: []status.ZoneBaseline{{Zone: "example.net.", Baseline: ended.Baseline}}},

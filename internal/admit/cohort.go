@@ -6,10 +6,10 @@ import (
 	"github.com/coredns-watertight/watertight/internal/lockfree"
 )
 
-// In failures.
+// A cohort's balance is counted in failures.
 const (
-	hitWorth = 14  // of the same look, that a name which exists accounts for
-	credit   = 16  // that a cohort may owe before it is dry
+	hitWorth = 14  // what a name that exists pays for, among those of its look
+	credit   = 16  // what a cohort may owe before it is dry, and lets no name through
 	savings  = 256 // the most that it can have in hand
 	// Twice as deep as dry, so that the hits among a flood do not open its cohorts.
 	maxDebt = 2 * credit
@@ -28,8 +28,8 @@ const (
 	Newcomer               // the parties with no record, which anyone can make up
 )
 
-// Cohorts are a name's, in the order in which they are asked to answer for it.
-// A party comes last, so that it has its credit when it has nothing else.
+// Cohorts are those of one name, in the order in which they are asked to answer for it.
+// The party comes last, so that a client keeps its credit for names that nothing else lets through.
 type Cohorts struct {
 	ids           [Newcomer]ID
 	scope, client ID
@@ -62,12 +62,12 @@ var (
 	StockHit = Worth{hitWorth, 0} // it speaks for the name's look, but not for its sender
 	Neither  = Worth{}
 	Failure  = Worth{-1, -1}
-	// RepeatedFailure is a name's second query. Its look has paid for the name, as it is paid for a hit: once.
+	// RepeatedFailure is a later query for a name that has been counted. A look counts each name once, hit or failure.
 	RepeatedFailure = Worth{0, -1}
 )
 
-// StockFailure is the stock answer of a wildcard that is blocked. Such answers have
-// put the look in credit on every replica, so each pays them back for all.
+// StockFailure is the worth of a stock answer under a wildcard's signature. Before the signature
+// such answers earned the look credit on every replica, so each costs one failure for each replica.
 func (r *Records) StockFailure() Worth { return Worth{-float64(r.Replicas()), -1} }
 
 // InCredit reports whether hits have paid for a look's next failure.

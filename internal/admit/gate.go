@@ -6,11 +6,11 @@ import (
 	"github.com/coredns-watertight/watertight/internal/lockfree"
 )
 
-// In failures.
+// A pool is counted in failures.
 const (
 	poolSize     = 128
-	poolRate     = 1 // a second
-	debtorsReach = poolSize / 4
+	poolRate     = 1            // a second
+	debtorsReach = poolSize / 4 // the most of a pool that a cohort in debt may use
 )
 
 // Gate is one signature's pools. Each bounds what all cohorts of one kind may fail
@@ -67,7 +67,7 @@ func (r *Records) Offer(g *Gate, c *Cohorts, at time.Duration) Loan {
 	return Loan{}
 }
 
-// reach returns a pool as a cohort sees it: the deeper in debt, the less of it.
+// reach returns how much of a pool a cohort may use: the deeper it is in debt, the less.
 func (r *Records) reach(balance float64) lockfree.Rate {
 	replicas := r.Replicas()
 	// No less than half, since a cohort has failed on all replicas only a second after it has on one.
@@ -81,7 +81,7 @@ func (r *Records) reach(balance float64) lockfree.Rate {
 	return lockfree.Rate{Every: time.Second / poolRate * time.Duration(replicas), Burst: int(size)}
 }
 
-// Borrow takes up an offer.
+// Borrow takes the loan that Offer found out of its pool.
 func (r *Records) Borrow(g *Gate, l Loan, at time.Duration) {
 	if l.pooled {
 		g.pools[l.Cohort].Take(r.reach(savings), at)
@@ -101,8 +101,9 @@ func (r *Records) Repay(g *Gate, l Loan, w Worth, at time.Duration) {
 	}
 }
 
-// Refuse follows Offer, and keeps the flood's cohorts dry. One that has not been failing met an empty
-// pool, which is not its fault. But parties are so many that they would keep theirs empty.
+// Refuse follows Offer, and charges a refused name to its cohorts, which keeps the flood's dry.
+// A look or a try that is not in debt is spared: it only met an empty pool. A party is
+// always charged, since parties are so many that they would otherwise keep their pool empty.
 func (r *Records) Refuse(c *Cohorts, at time.Duration) {
 	for cohort := range Newcomer {
 		if balance := c.balances[cohort]; cohort == Party || balance < -1 {

@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// Rationing ends the harm, so only letting go shows whether it comes back.
+	// A ration hides the overload that it cures, so it is lifted after this long to see whether that comes back.
 	rationLife = 5 * time.Minute
 	// For this long the servers behind are still catching up on forward's second tries, so only half of the limit passes.
 	backlog  = 4 * time.Second
@@ -149,10 +149,10 @@ func (ra *Ration) Adjust(at time.Duration) {
 	maps.DeleteFunc(ra.paces, func(_ uint64, p pace) bool { return p.faded(at).asked < 0.5 })
 }
 
-// Slowed is a client whose names a ration thins out, with those that it asks for and gets in a second.
+// Slowed is a client whose new names a ration thins out, with how many it asks for in a second and how many pass.
 type Slowed struct {
-	Client        netip.Addr
-	Demand, Share float64
+	Client         netip.Addr
+	Demand, Passed float64
 }
 
 // Slowed returns the clients that lose a name a second or more, heaviest first.

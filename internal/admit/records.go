@@ -43,9 +43,9 @@ type Records struct {
 	secrets  atomic.Pointer[secrets]
 	replicas atomic.Int64
 	clients  *lockfree.Table // until when each has a record
-	tries    *lockfree.Table // each new name's latest
+	tries    *lockfree.Table // each new name's latest try
 	routine  *lockfree.Table // until when an absent name is taken to be in use
-	// Each cohort's balance: the looks', and apart from them, since anyone can make up clients, the others'.
+	// The balances of looks, and of the other cohorts. They are apart so that made-up clients displace no look.
 	accounts [2]*lockfree.Table
 }
 

@@ -34,7 +34,7 @@ func (p *parser) tolerate(args []string) error {
 // threshold's rate, after what that allows in a 24th of the window: 800 a second after 333.
 const surgeMultiple, surgesInWindow = 40, 24
 
-// settleTolerances fills in those that the Corefile leaves out. Whoever sets a bar means it to hold for every flood.
+// settleTolerances fills in those that the Corefile leaves out. One that it does set is taken to be meant for every kind of flood.
 func (p *parser) settleTolerances(hasThreshold bool) {
 	e := &p.Engine
 	switch {

@@ -37,7 +37,7 @@ func ration(seed uint64, phases ...phase) (after time.Duration, limit float64) {
 			continue
 		}
 		for _, fate := range beats[beat-waited] {
-			flows.Judge(key, fate, fate.Asked)
+			flows.Conclude(key, fate, fate.Asked)
 		}
 		if limit := flows.Limit(key); limit > 0 && flows.Harms(key) {
 			return at + Beat - start, limit
@@ -79,7 +79,7 @@ func TestWhatIsNoHarm(t *testing.T) {
 func TestFlowsAreBoundedBeforeAnyAnswer(t *testing.T) {
 	var flows Flows
 	for key := range uint64(3 * maxFlows) {
-		flows.Judge(key, Fate{Weight: 1}, start)
+		flows.Conclude(key, Fate{Weight: 1}, start)
 	}
 	if len(flows.byKey) > maxFlows {
 		t.Errorf("%d flows", len(flows.byKey))

@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	stockNames = 48 // with one answer, which make it one that any name would get
+	stockNames = 48 // an answer is stock once more names than this have got it
 	// An answer's count loses a name this often, and holds at most so many.
 	stockLeak = 200 * time.Millisecond
 	stockMost = 8 * stockNames
@@ -22,8 +22,8 @@ type Answers struct {
 // NewAnswers returns a table that has seen none.
 func NewAnswers() Answers { return Answers{lockfree.NewTable(1 << 13)} }
 
-// IsStock takes the keyed hash of an answer and its zone, and how many more names have got it.
-// Each of a fleet's replicas sees only its part of them, so its counts leak as much slower.
+// IsStock counts more names for an answer, given as the keyed hash of it and its zone, and reports
+// whether it is stock. Each of n replicas sees only its part of the names, so its counts leak n times slower.
 func (a Answers) IsStock(answer, names uint64, replicas int, at time.Duration) bool {
 	now, before, each := uint64(at/stockLeak), a.runsOut.Get(answer), uint64(replicas)
 	runsOut := min(max(before, now)+names*each, now+stockMost*each)

@@ -14,9 +14,6 @@ const (
 	reliefShare = 0.9
 )
 
-// Usual returns the useless names a second that a baseline accounts for.
-func Usual(b whitelist.Baseline) float64 { return baselineMultiple * b.Total() }
-
 // Counts is useless names by their kind.
 type Counts [Kinds]float64
 
@@ -138,7 +135,7 @@ func (m *Meter) Spill(r *Rule) {
 	}
 }
 
-// Relieve takes the meter back from the brink, where a narrower key that has just been blocked brought it there.
+// Relieve discounts the names of a narrower key that has just been blocked, so that the same flood does not block this one too.
 func (m *Meter) Relieve(r *Rule, narrower *Meter) {
 	for kind := range Kinds {
 		for i := range m.halves {

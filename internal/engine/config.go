@@ -21,7 +21,7 @@ type Config struct {
 	Window    time.Duration
 	// Tolerance is for a zone's names that do not exist or fail, and Ambiguous for all its useless names.
 	Tolerance, Ambiguous detect.Tolerance
-	// These are the ambiguous tolerance too, unless the Corefile leaves that out and sets the other.
+	// These are for all the useless names of a client, and of the whole server. By default they equal Ambiguous.
 	ClientTolerance, ServerTolerance detect.Tolerance
 	Hold                             time.Duration
 	Peacetime                        time.Duration

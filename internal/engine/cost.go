@@ -14,11 +14,11 @@ import (
 )
 
 // cost finds out how many of a signature's refusals are real names. About one name
-// a second is tried that it would have refused, which also reopens a look whose
-// names have begun to resolve.
+// a second that it would have refused is let through as a trial, which also reopens
+// a look whose names have begun to resolve.
 //
-// Once a trial is due, every such name has the same chance, which makes the wait
-// about a beat. The first to come would be no fair sample: it is the one after a gap.
+// Once a trial is due, it is drawn by lot from about a beat's refusals. Taking the
+// first to come would be no fair sample: that favours names which follow a gap.
 type cost struct {
 	trials lockfree.Bucket
 	odds   atomic.Uint32 // the refusals in a beat, lately

@@ -52,7 +52,7 @@ type ZoneShare struct {
 	Share float64
 }
 
-// noteCulprit samples a useless or refused name. Besides those that are blocked, MaxSignatures keys are sampled.
+// noteCulprit samples a useless or refused name: for the server, for every blocked key, and for up to MaxSignatures others.
 func (e *Engine) noteCulprit(k *key, q *Query, p *path, name string, at time.Duration) {
 	c := k.culprits.Load()
 	if c == nil {

@@ -64,7 +64,7 @@ func (e *Engine) decide(q *Query, name string, now func() Instant) {
 	}
 }
 
-// screen settles a query for a folded name, unless it reports that the name is protected.
+// screen reports whether a folded name is protected. If it is not, the query has its reason: Outside or Allowed.
 func (e *Engine) screen(q *Query, name string) (protected bool) {
 	s, l := e.settings.Load(), e.lists.Load()
 	q.odd = q.isOdd()
@@ -80,7 +80,7 @@ func (e *Engine) screen(q *Query, name string) (protected bool) {
 	return !s.scope.allowsAny || !s.allows(name, q.Client)
 }
 
-// isKnown settles a screened query if its name is known.
+// isKnown reports whether a screened query's name is known, and if so gives it that reason.
 func (e *Engine) isKnown(q *Query, name string) bool {
 	if q.standing = e.standingOf(e.lists.Load(), name, q.hash, q.odd); q.standing == whitelist.Absent {
 		return false
@@ -117,9 +117,9 @@ type verdict struct {
 	name, client admit.ID
 	scope        admit.ID // of the narrowest signature's cohorts
 	look         admit.Looks
-	over         [maxKeys + 1]*signature // those on its path, narrowest first, and an ordered network's
+	over         [maxKeys + 1]*signature // on its path, narrowest first, with room for a network that an order blocks
 	signatures   int
-	cohorts      admit.Cohorts // that the narrowest goes by
+	cohorts      admit.Cohorts // under the narrowest signature
 	thinnedBy    *signature
 }
 
@@ -185,7 +185,8 @@ func (e *Engine) isLabelled(q *Query, name string) bool {
 	return q.sig.key.sort == zoneKey && len(parent) == len(q.sig.key.name) && !q.odd && e.Learned().Labels.Has(label)
 }
 
-// admit decides on a new name under a signature. The narrowest judges it, and every ration applies.
+// admit decides on a new name under signatures. One of its cohorts must have credit under
+// the narrowest, and it must get past the rations of all. Failing that, it may be a trial.
 func (e *Engine) admit(q *Query, v *verdict, name string) {
 	v.cohorts = admit.CohortsOf(v.look, v.scope, v.client, q.try)
 	chance := lockfree.Mix(q.hash, uint64(q.asked))
@@ -202,6 +203,7 @@ func (e *Engine) admit(q *Query, v *verdict, name string) {
 	}
 }
 
+// scopeUnder returns where the balances of a name's client and try apply: in its registered domain, or everywhere.
 func (e *Engine) scopeUnder(sig *signature, q *Query, v *verdict, name string) admit.ID {
 	if sig.key.sort == zoneKey && !sig.key.public { // or a flood could have a scope for each name
 		return e.records.Name(e.domainOf(q, &v.path, name))
@@ -228,7 +230,7 @@ func (e *Engine) thins(q *Query, v *verdict, name string, chance uint64) *signat
 	return nil
 }
 
-// commit does what follows from judge's verdict.
+// commit counts a name that has been judged, and spends the credit that it was offered.
 func (e *Engine) commit(q *Query, v *verdict, name string) {
 	if q.Reason == Routine {
 		return

@@ -19,8 +19,8 @@ type Question struct {
 	Client      netip.Addr
 }
 
-// isOdd reports whether the question is a name of its own. A cache holds all the
-// assigned types of a name, but not 65,000 types in as many classes.
+// isOdd reports whether the type or class is so unusual that the question counts as a name
+// of its own. A cache holds all the assigned types of a name, but not 65,000 types in as many classes.
 func (q *Question) isOdd() bool {
 	if q.Class > dns.ClassINET {
 		return true
@@ -83,12 +83,12 @@ type Decision struct {
 	loan     admit.Loan
 
 	odd     bool
-	teaches bool // its outcome is of use
+	teaches bool // the engine needs its outcome
 
 	zone      int32
-	seat      int32  // in its beat
-	weight    uint32 // the queries that it is followed for
-	standsFor uint32 // so many refusals, if it is a trial
+	index     int32  // among its beat's flights
+	weight    uint32 // the queries that it stands for, if it is followed
+	standsFor uint32 // the refusals that it stands for, if it is a trial
 	hash      uint64 // in the known names
 	asked     time.Duration
 	settings  *settings

@@ -27,11 +27,11 @@ type Engine struct {
 	settings   atomic.Pointer[settings]
 	preloaded  atomic.Pointer[Preload]
 	onLearn    atomic.Pointer[func(Lesson) bool]
-	retold     atomic.Pointer[lockfree.Table] // while known names are being told again, those that have been
+	retold     atomic.Pointer[lockfree.Table] // after Retell: the known names that the fleet has been told again
 	clock      clock
 	peacetime  atomic.Bool // it only learns
 	answered   moment      // when the upstream last answered
-	silent     moment      // when it last had not for a beat
+	silent     moment      // when it was last found to have answered nothing for a beat
 	server     *key
 	signatures signatures
 	keys       keys
@@ -41,12 +41,12 @@ type Engine struct {
 	orders     atomic.Pointer[orders]
 	refusals   atomic.Pointer[refusals]
 
-	sampledKeys atomic.Int32 // that have culprits
+	sampledKeys atomic.Int32 // unblocked keys whose culprits are being sampled
 
 	ticking  sync.Mutex
 	schedule schedule
 	flows    detect.Flows
-	retired  OrderTotals
+	retired  OrderTotals // of the orders that have ended
 }
 
 // New returns an engine that has learned nothing, with a random secret.

@@ -75,7 +75,7 @@ type heard struct {
 	load detect.Counts
 }
 
-// Hear counts other replicas' evidence as if it were the engine's own. That may have come from anywhere.
+// Hear counts other replicas' evidence as if it were the engine's own. It checks the names, since anyone may have written them.
 func (e *Engine) Hear(evidence []Evidence, now Instant) {
 	s := e.settings.Load()
 	at, sound := e.clock.at(now)
@@ -187,7 +187,7 @@ func (e *Engine) HearNews(topic admit.Topic, item admit.Item, now Instant) {
 	e.records.Hear(topic, item, at)
 }
 
-// HearAge has peacetime run from when the first replica started, so that a new one is not left open.
+// HearAge counts peacetime from when the fleet's first replica started, so that a new replica blocks as soon as the others do.
 func (e *Engine) HearAge(age time.Duration) {
 	e.clock.headStart.Store(max(e.clock.headStart.Load(), age-(e.clock.ticked.Load()-startTime)))
 	if age >= e.settings.Load().Peacetime {

@@ -13,13 +13,13 @@ import (
 )
 
 const (
-	// So many known names are followed in a beat, and as many new ones. Of more, a sample is.
+	// At most so many known names are followed in a beat, and as many new ones. A busier server follows a sample.
 	maxFollowed = 1024
 	maxBeatText = 128 << 10
 )
 
-// flights is the queries that have been passed on in the last 2 s. A backend may
-// wait much longer than that before it gives one up. It takes 5 MB at most.
+// flights follows the queries that have been passed on in the last 2 s, to see which are
+// lost: a backend may wait much longer before it gives one up. It takes 5 MB at most.
 type flights struct {
 	// A query is followed if none of these bits of its chance are set.
 	skipped [2]atomic.Uint64 // for new names, and known ones
@@ -36,9 +36,10 @@ type beat struct {
 	text    []byte // their folded names
 	closed  bool
 
-	offered, followed [2]float64
+	offered, followed [2]float64 // queries, by classOf
 }
 
+// flight is one query that is being followed.
 type flight struct {
 	Query
 	nameEnd      int32
@@ -60,12 +61,12 @@ func classOf(known bool) int {
 	return 0
 }
 
-// wants takes a uniform hash.
+// wants reports whether a query is in the sample to follow. chance is a uniform hash.
 func (f *flights) wants(known bool, chance uint64) bool {
 	return chance&f.skipped[classOf(known)].Load() == 0
 }
 
-// follow takes a query that wants has chosen. The cluster domain is answered from memory.
+// follow adds a query that wants has chosen. It leaves out the cluster domain, which no upstream answers.
 func (f *flights) follow(q *Query, name string) {
 	if q.area == Cluster {
 		return
@@ -85,7 +86,7 @@ func (f *flights) follow(q *Query, name string) {
 	b.followed[class]++
 	b.text = append(b.text, name...)
 	b.flights = append(b.flights, flight{Query: Query{Question{Type: q.Type, Class: q.Class, Client: q.Client}, q.Decision}, nameEnd: int32(len(b.text))})
-	q.beat, q.seat, q.weight, q.teaches = b, int32(len(b.flights)-1), weight, true
+	q.beat, q.index, q.weight, q.teaches = b, int32(len(b.flights)-1), weight, true
 }
 
 // land notes a followed query's outcome, and reports whether the query has been given up already.
@@ -96,7 +97,7 @@ func (f *flights) land(q *Query, o outcome.Outcome, behind servers, at time.Dura
 		f.arrived = append(f.arrived, arrival{behind, q.fate(true, float64(q.weight)), at})
 	}
 	if !q.beat.closed {
-		one := &q.beat.flights[q.seat]
+		one := &q.beat.flights[q.index]
 		one.landed, one.late, one.outcome = true, at-q.asked > detect.Patience, o
 	}
 	return q.beat.closed
@@ -106,7 +107,7 @@ func (q *Query) fate(answered bool, weight float64) detect.Fate {
 	return detect.Fate{Known: q.Reason == Known, Retry: q.try.IsRetry(), Answered: answered, Asked: q.asked, Weight: weight}
 }
 
-// takeArrivals returns those of the beats that are over.
+// takeArrivals removes and returns the answers that came in beats which are over.
 func (f *flights) takeArrivals(at time.Duration) (taken []arrival) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -120,7 +121,7 @@ func (f *flights) takeArrivals(at time.Duration) (taken []arrival) {
 	return taken
 }
 
-// resample sets the share of queries to follow by those of the latest whole beat.
+// resample sets the share of queries to follow, so that a beat as busy as the last would fit maxFollowed.
 func (f *flights) resample(at time.Duration) {
 	f.mu.Lock()
 	defer f.mu.Unlock()

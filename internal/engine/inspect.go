@@ -96,7 +96,7 @@ func (s Signature) Key() string {
 	return s.Subject.Key()
 }
 
-// describe needs signatures.mu.
+// describe returns a signature's present figures. The caller holds signatures.mu.
 func (e *Engine) describe(s *settings, sig *signature) Signature {
 	d := Signature{
 		Suspect: Suspect{Subject: s.subject(sig.key), Cause: sig.cause, Names: sig.latest, Baseline: sig.baseline},
@@ -109,7 +109,7 @@ func (e *Engine) describe(s *settings, sig *signature) Signature {
 	return d
 }
 
-// Record returns what the signature leaves for later.
+// Record returns the signature as the record of an incident.
 func (s Signature) Record() incident.Record {
 	r := incident.Record{
 		Key: s.Key(), Kind: s.Kind(), Cause: string(s.Cause), BlockedFor: string(s.Ground), Start: s.Start, End: s.End, Interrupted: s.Interrupted,
@@ -164,7 +164,7 @@ func (e *Engine) Recent() []Signature {
 	return recent
 }
 
-// Suspects returns those that are not being blocked, largest first. A key is left out if a narrower one has most of its names.
+// Suspects returns the suspects that are not blocked, largest first. A key is left out if a narrower one has most of its names.
 func (e *Engine) Suspects() []Suspect {
 	s := e.settings.Load()
 	var all []Suspect

@@ -13,7 +13,7 @@ import (
 	"github.com/coredns-watertight/watertight/whitelist"
 )
 
-// sort is what a key stands for. All are judged alike.
+// sort is what a key stands for. The same rules apply to all sorts.
 type sort uint8
 
 const (
@@ -39,7 +39,7 @@ type key struct {
 
 	mu      sync.Mutex
 	meter   detect.Meter
-	untold  detect.Counts // to the fleet
+	untold  detect.Counts // unusual names that the fleet has yet to be told of
 	nearest float64       // the highest Nearness since the turn
 
 	// These are Tick's own.
@@ -140,5 +140,5 @@ func (e *Engine) watch(s *settings, k *key) *key {
 	return e.keys.add(k, s.mostKeys())
 }
 
-// mostKeys is of each sort: those in both halves of the window's sample.
+// mostKeys is how many zones, and how many clients, may have a meter: as many as both halves of the window can sample.
 func (s *settings) mostKeys() int { return 2 * s.Sketch.Keys }

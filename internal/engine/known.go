@@ -8,8 +8,8 @@ import (
 	"github.com/coredns-watertight/watertight/whitelist"
 )
 
-// Firm names are rationed, so that whatever resolves in bulk (a CDN, a crawler,
-// a wildcard flood under the bar) only ever displaces its like.
+// Firm names have quotas, so that whatever resolves in bulk (a CDN, a crawler,
+// a wildcard flood within the tolerance) only ever displaces its like.
 var (
 	firmPerZone   = lockfree.PerSecond(0.2, 2000)
 	firmPerServer = lockfree.PerSecond(5, 200_000)

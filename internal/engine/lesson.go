@@ -16,8 +16,8 @@ type Lesson struct {
 	Firm      bool
 }
 
-// OnLearn has listener called with each Lesson, as its outcome comes back, and
-// say whether it had room for it. Nil stops that.
+// OnLearn sets a listener, or with nil removes it. It is called with each Lesson as
+// the outcome comes back, and reports whether it had room for it.
 func (e *Engine) OnLearn(listener func(Lesson) bool) {
 	if listener == nil {
 		e.onLearn.Store(nil)
@@ -37,7 +37,7 @@ func (e *Engine) tell(l Lesson, name, zone string) (taken bool) {
 	return (*listener)(l)
 }
 
-// Retell has each known name told once more, as it is next used. Otherwise that happens once an hour.
+// Retell gives the listener each known name once more, when it is next used. Otherwise a name is told once an hour.
 func (e *Engine) Retell() { e.retold.Store(lockfree.NewTable(1 << 15)) }
 
 func (e *Engine) retell(q *Query, name string) {

@@ -16,7 +16,7 @@ import (
 	"github.com/coredns-watertight/watertight/internal/order"
 )
 
-// orders is those in force, made ready for queries. It is nil while there are none.
+// orders is the orders in force, made ready for queries. It is nil while there are none.
 type orders struct {
 	all      []*command
 	names    map[string]*command
@@ -24,7 +24,7 @@ type orders struct {
 	networks []*command // narrowest first
 }
 
-// command is an order at work.
+// command is one order in force, with its counts.
 type command struct {
 	Verb order.Verb
 	order.Target
@@ -169,14 +169,14 @@ func (e *Engine) enforce(s *settings, at time.Duration) {
 			c.sig.ordered.Store(c)
 		}
 		c.sig.renewed.Store(at)
-		// Real hosts share an answer too, so those count against it only where they are most of the flood.
+		// Real hosts get stock answers too, so these count as failures only where they are most of the flood.
 		if c.stock.Load() > c.failing.Load()+int64(c.sig.useless.Sum()) {
 			c.sig.filler.Store(uint32(detect.Stock))
 		}
 	}
 }
 
-// answersByOrder counts a useless name under an ordered signature, where no baseline excuses it.
+// answersByOrder reports whether an order holds the signature, and if so counts a useless name for it. No baseline excuses such a name.
 func (sig *signature) answersByOrder(kind detect.Kind) bool {
 	if sig == nil {
 		return false
@@ -220,7 +220,8 @@ func (o *orders) allows(name string, client netip.Addr) bool {
 	return o.match(name, client, func(c *command) { c.met.Inc() })
 }
 
-// blockedNetwork returns the key of the narrowest block on a client that is not on its path anyway, or nil.
+// blockedNetwork returns the key of the narrowest network around a client that an order blocks,
+// or nil. It leaves out the client's own keys, which are on its path anyway.
 func (e *Engine) blockedNetwork(client netip.Addr) *key {
 	o := e.orders.Load()
 	if o == nil {

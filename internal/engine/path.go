@@ -22,7 +22,7 @@ const (
 type path struct {
 	starts [maxZones]int32 // filled from the end
 	from   int
-	// Telling public suffixes takes time, so these wait for ownZones.
+	// ownZones fills these in at first need, since looking up public suffixes takes time.
 	own    [maxZones]int32
 	owned  int
 	domain int32

@@ -21,7 +21,7 @@ const (
 
 func (a Area) String() string { return [...]string{"ordinary", "search", "cluster"}[a] }
 
-// scope is the operator's word on names and clients.
+// scope is the names that the Corefile protects, allows or treats apart, made ready for lookups.
 type scope struct {
 	zones, search, cluster, allowZones dnsname.Set
 	named                              map[string]bool

@@ -37,7 +37,7 @@ type signature struct {
 	gate     admit.Gate
 	cost     cost
 	refused  lockfree.Counter
-	useless  lockfree.Counter // of those, the distinct names for which no cohort would answer
+	useless  lockfree.Counter // of the refused, the distinct names that no cohort had credit for
 
 	// signatures.mu guards the rest.
 	reviewedRefused, reviewedUseless uint64
@@ -45,7 +45,7 @@ type signature struct {
 	latest, peak                     tally.Count
 }
 
-// isWildcard reports whether there is a signature, under which a stock answer is no hit.
+// isWildcard reports whether sig, which may be nil, blocks a flood of stock answers. Under it such an answer is no hit.
 func (sig *signature) isWildcard() bool {
 	return sig != nil && detect.Kind(sig.filler.Load()) == detect.Stock
 }

@@ -16,7 +16,7 @@ type Load struct {
 	Zone           string
 	Names, Failing tally.Count // distinct useless and refused names, and those of them that got no stock answer
 	Baseline       whitelist.Baseline
-	// Nearness is the nearest that the zone came to being a suspect since the window last turned, where 1 is there.
+	// Nearness is the highest share of the threshold that the zone has reached since the window last turned. At 1 it is a suspect.
 	Nearness float64
 }
 

@@ -38,7 +38,7 @@ func (e *Engine) Tick(now Instant) {
 }
 
 func (e *Engine) work(s *settings, elapsed, at time.Duration) {
-	e.judgeFlights(s, elapsed, at)
+	e.concludeFlights(s, elapsed, at)
 	e.enforce(s, at)
 	e.review(s, elapsed, at)
 	e.sweep(s, at)
@@ -80,7 +80,7 @@ func (e *Engine) sweep(s *settings, at time.Duration) {
 	e.sampledKeys.Store(sampled)
 }
 
-// noticeStock tells of a zone once, and not of its wider or narrower zones too.
+// noticeStock tells the operator once that a zone's stock answers are let be. Of zones within each other, only the widest is named.
 func (e *Engine) noticeStock(s *settings, k *key) {
 	if k.noticed || k.sort != zoneKey || e.peacetime.Load() || !s.mayBlock(k) || s.areaOf(k) == Cluster {
 		return
@@ -99,7 +99,7 @@ func (e *Engine) turn(s *settings, at time.Duration) {
 	serverCalm := e.server.isCalm(s, at)
 	for k := range e.everyKey() {
 		calm := serverCalm && k.isCalm(s, at)
-		// A moment under a second would blow up a chance burst.
+		// Rates are taken over a second at least, or a chance burst would look like a high one.
 		e.learnBaseline(s, k, k.turn(s, halves), max(elapsed, min(time.Second, s.Window/2)), calm)
 	}
 	for _, sample := range s.samples {
@@ -147,7 +147,7 @@ func (e *Engine) learnBaseline(s *settings, k *key, seen whitelist.Baseline, whi
 		return
 	}
 	turn := e.schedule.turns
-	if e.records.Replicas() > 1 { // they hear of a shared flood late, so only the next turn shows that this one was calm
+	if e.records.Replicas() > 1 { // a replica hears of the fleet's flood late, so only the next turn shows that this one was calm
 		rates, k.lastRates, turn = k.lastRates, rates, turn-1
 	}
 	if rates.Total() == 0 {
@@ -159,7 +159,7 @@ func (e *Engine) learnBaseline(s *settings, k *key, seen whitelist.Baseline, whi
 	e.raiseBaseline(k, rates)
 }
 
-// fewestNotable is the useless names in a turn that are worth a baseline, of which each replica sees its part.
+// fewestNotable is the fewest useless names in a turn that earn a key a baseline. In a fleet each replica sees only its part.
 func (e *Engine) fewestNotable(s *settings) float64 {
 	return float64(s.Threshold) / 16 / float64(e.records.Replicas())
 }

@@ -68,6 +68,7 @@ func (e *Engine) sample(s *settings, u *useless, of sort, hash uint64) (k *key, 
 	return k, k == nil && estimate >= fewNames
 }
 
+// recalled gives a new key's meter the names that only the sketch has counted so far.
 func (u *useless) recalled(k *key) *key {
 	k.meter.Recall(u.kind, fewNames-1)
 	return k
@@ -85,7 +86,7 @@ func (e *Engine) fill(q *Query, p *path, name string, u *useless, k *key) (answe
 	if poured.near {
 		e.noteCulprit(k, q, p, name, u.at)
 	}
-	// In peacetime a baseline is about to answer for them, and the wider keys must not learn them too.
+	// In peacetime an overflow becomes this key's baseline, so the wider keys must not learn it too.
 	if k.blocked() != nil || poured.overflows && (e.peacetime.Load() || e.blockForVolume(q.settings, u.keys[:u.n], poured, u.at) != nil) {
 		return true
 	}
@@ -112,8 +113,8 @@ func (k *key) pour(s *settings, kind detect.Kind, names float64, at time.Duratio
 	return k.gauge(s, kind, at)
 }
 
-// gauge sees where a kind of name has brought a key. A signature lasts for as long as
-// its key would be blocked anew. The caller holds k.mu.
+// gauge reports whether names of a kind, just added, have overflowed a key. If the key is
+// blocked already, each overflow prolongs its signature. The caller holds k.mu.
 func (k *key) gauge(s *settings, kind detect.Kind, at time.Duration) (p poured) {
 	m, r := &k.meter, &s.rules[k.sort]
 	nearness := m.Nearness(r)

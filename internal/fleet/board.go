@@ -35,7 +35,7 @@ var boardSource string
 var boardScript = redis.NewScript(fmt.Sprintf("local BOOK_BYTES, FIGURES_BYTES, REPLY_BYTES, POSTERS, ORDERS_LIFE, FIGURES_LIFE = %d, %d, %d, %d, %.0f, %.0f %s",
 	order.MaxBytes, MaxFigureBytes, replyBytes, maxPosters, order.MaxLength.Seconds(), FiguresLife.Seconds(), boardSource))
 
-// Desk is the operator's side of a replica.
+// Desk is how a link reaches its replica's orders and figures.
 type Desk struct {
 	// MergeOrders takes the fleet's orders, and returns them with the replica's.
 	MergeOrders func(order.Book) order.Book

@@ -42,30 +42,30 @@ func (l *Link) call(ctx context.Context, operation string, args ...any) (reply, 
 	return r, nil
 }
 
-// outgoing returns the summary and then each lane's notes, as the script takes them.
-func (l *Link) outgoing(replicas int) (args []any, summary []record, sizes [laneCount]int) {
+// outgoing returns the summary and then each topic's notes, as the script takes them.
+func (l *Link) outgoing(replicas int) (args []any, summary []record, sizes [topicCount]int) {
 	summary = l.member.summary()
 	if l.since(l.lastSent) > staleSeconds*time.Second {
 		summary = nil
 	}
 	l.lastSent = l.now()
 	args = []any{encodeZones(summary)}
-	for lane := range laneCount {
-		// More than an equal share, since few replicas have notes in every lane.
-		room := lanes[lane].room - batchHeadBytes
+	for topic := range topicCount {
+		// A replica may use four times its equal part, since few have notes on every topic.
+		room := topics[topic].room - batchHeadBytes
 		room = min(room, max(4*room/replicas, 256))
-		l.member.gather(lane, room)
-		notes := l.member.queues[lane].oldest(room)
-		args, sizes[lane] = append(args, []byte(notes)), len(notes)
-		if !waits(lane) {
-			l.member.queues[lane].drop(math.MaxInt)
+		l.member.gather(topic, room)
+		notes := l.member.queues[topic].oldest(room)
+		args, sizes[topic] = append(args, []byte(notes)), len(notes)
+		if !waits(topic) {
+			l.member.queues[topic].drop(math.MaxInt)
 		}
 	}
 	return args, summary, sizes
 }
 
-// waits reports whether a lane's notes are kept until Redis has room for them.
-func waits(lane lane) bool { return lanes[lane].life > 0 && lane != bulkNames }
+// waits reports whether a topic's notes are kept until Redis has room for them.
+func waits(topic topic) bool { return topics[topic].life > 0 && topic != bulkNames }
 
 // send hands Redis what the replica has seen since the last call.
 func (l *Link) send(ctx context.Context) error {
@@ -77,9 +77,9 @@ func (l *Link) send(ctx context.Context) error {
 	maps.DeleteFunc(l.sent, func(second int64, _ []record) bool { return second < r.second-staleSeconds || second > r.second })
 	l.sent[r.second] = append(l.sent[r.second], summary...)
 	full := (&reader{rest: r.body}).number(2)
-	for lane := range laneCount {
-		if waits(lane) && full&(1<<lane) == 0 {
-			l.member.queues[lane].drop(sizes[lane])
+	for topic := range topicCount {
+		if waits(topic) && full&(1<<topic) == 0 {
+			l.member.queues[topic].drop(sizes[topic])
 		}
 	}
 	return nil
@@ -121,8 +121,8 @@ func (l *Link) absorb(s *sealed, ago, fleetAge time.Duration) {
 	l.member.setReplicas(s.replicas)
 	l.member.engine.HearAge(fleetAge)
 	for _, b := range s.batches {
-		if b.replica != l.id && (lanes[b.lane].life > 0 || ago < staleSeconds*time.Second) {
-			l.member.hear(b.lane, b.notes)
+		if b.replica != l.id && (topics[b.topic].life > 0 || ago < staleSeconds*time.Second) {
+			l.member.hear(b.topic, b.notes)
 		}
 	}
 	if ago < (staleSeconds-1)*time.Second {

@@ -113,9 +113,9 @@ end
 
 -- archive keeps notes for replicas yet to come. The score is when a note expires,
 -- and in a full archive those that would expire first make way.
-local function archive(lane, notes)
-  local key, members, at = KEYS[firstArchiveKey + lane.archive], {}, 1
-  local expiry = tostring(now + lane.life)
+local function archive(topic, notes)
+  local key, members, at = KEYS[firstArchiveKey + topic.archive], {}, 1
+  local expiry = tostring(now + topic.life)
   while at <= #notes do
     local n = #members
     members[n + 1] = expiry
@@ -123,26 +123,26 @@ local function archive(lane, notes)
   end
   call('ZADD', key, 'GT', unpack(members))
   call('ZREMRANGEBYSCORE', key, '-inf', now)
-  call('ZREMRANGEBYRANK', key, 0, -ARCHIVES[lane.archive + 1].size - 1)
-  call('EXPIRE', key, ARCHIVES[lane.archive + 1].life)
+  call('ZREMRANGEBYRANK', key, 0, -ARCHIVES[topic.archive + 1].size - 1)
+  call('EXPIRE', key, ARCHIVES[topic.archive + 1].life)
 end
 
--- send returns a bit for each lane that had no room.
+-- send returns a bit for each topic that had no room.
 local function send(id, summary)
   call('ZADD', membersKey, now, id)
   call('EXPIRE', membersKey, KEPT)
   if call('APPEND', zonesKey, summary) > LOOSE_BYTES then call('SET', zonesKey, fold(OPEN_ZONES, 2 * ZONE_BYTES)) end
   call('EXPIRE', zonesKey, KEPT)
   local full, batches = 0, {}
-  for i, lane in ipairs(LANES) do
+  for i, topic in ipairs(TOPICS) do
     local notes = ARGV[6 + i]
     if notes ~= '' then
       local batch = struct.pack('>Bc0Hc0', i - 1, id, #notes, notes)
-      if call('HINCRBY', metaKey, i, #batch) > lane.room then
+      if call('HINCRBY', metaKey, i, #batch) > topic.room then
         full = full + 2 ^ (i - 1)
       else
         batches[#batches + 1] = batch
-        if lane.life > 0 then archive(lane, notes) end
+        if topic.life > 0 then archive(topic, notes) end
       end
     end
   end

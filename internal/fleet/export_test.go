@@ -51,7 +51,7 @@ func (recorder) ProcessPipelineHook(next redis.ProcessPipelineHook) redis.Proces
 func (r recorder) ProcessHook(next redis.ProcessHook) redis.ProcessHook {
 	return func(ctx context.Context, cmd redis.Cmder) error {
 		if args := cmd.Args(); slices.Contains(args, any("send")) {
-			*r.sent = append(*r.sent, args[len(args)-1-int(laneCount):])
+			*r.sent = append(*r.sent, args[len(args)-1-int(topicCount):])
 		}
 		return next(ctx, cmd)
 	}
@@ -64,7 +64,7 @@ func (l *Link) Forge(load float64, keys ...engine.Key) error {
 		summary = append(summary, record{key: wireKey(key, detect.Plain), load: load})
 	}
 	args := []any{"a forger", encodeZones(summary)}
-	for range laneCount {
+	for range topicCount {
 		args = append(args, "")
 	}
 	_, err := l.call(context.Background(), "send", args...)

@@ -28,13 +28,13 @@ const (
 	// names only if together they have less than this share of the sum.
 	overlapping = 0.7
 
-	// Passed round undiminished, a baseline would undo its own ageing.
+	// A baseline is heard at this share of its value. Passed round whole, it would never age.
 	hearsay = 0.99
 	// All replicas have the same baselines, so only about this many tell them in a second.
 	baselineTellers = 16
 
 	// So many of a zone's names are kept for new replicas. More count as bulk.
-	namesRation = 1000
+	namesQuota = 1000
 
 	// clientMark begins a client's key on the wire, and the server's. No canonical name holds it.
 	clientMark = "\x00"
@@ -76,8 +76,8 @@ type member struct {
 	buckets  int
 	random   *rand.Rand
 	replicas atomic.Int64
-	queues   [laneCount]queue
-	rations  [1024]lockfree.Bucket // by the hash of the zone
+	queues   [topicCount]queue
+	quotas   [1024]lockfree.Bucket // by the hash of the zone
 }
 
 // newMember keys the engine's records with the secret, which also seeds all that is left to chance.
@@ -107,8 +107,8 @@ func (m *member) secret() sketch.Secret { return m.engine.Records().Secret() }
 // rekey adopts the fleet's secret, and sends no more of what was hashed with the last.
 func (m *member) rekey(secret sketch.Secret) {
 	m.engine.Rekey(secret)
-	for lane := clientNews; lane < laneCount; lane++ {
-		m.queues[lane].drop(maxQueueBytes)
+	for topic := clientNews; topic < topicCount; topic++ {
+		m.queues[topic].drop(maxQueueBytes)
 	}
 }
 
@@ -119,15 +119,15 @@ func (m *member) setReplicas(n int) {
 
 // learn passes on a name that resolved. What resolves in bulk, under a CDN or a wildcard, is kept apart.
 func (m *member) learn(l engine.Lesson) (taken bool) {
-	lane, replicas := bulkNames, float64(m.replicas.Load())
-	ration := &m.rations[m.secret().Hash(l.Zone)%uint64(len(m.rations))]
+	topic, replicas := bulkNames, float64(m.replicas.Load())
+	quota := &m.quotas[m.secret().Hash(l.Zone)%uint64(len(m.quotas))]
 	switch {
 	case l.Returning:
-		lane = returningNames
-	case l.Firm && (l.Zone == "" || ration.Take(lockfree.PerSecond(0.2/replicas, max(namesRation/replicas, 10)), time.Duration(m.now()))):
-		lane = firstNames
+		topic = returningNames
+	case l.Firm && (l.Zone == "" || quota.Take(lockfree.PerSecond(0.2/replicas, max(namesQuota/replicas, 10)), time.Duration(m.now()))):
+		topic = firstNames
 	}
-	return m.queues[lane].add(nil, l.Name) < maxQueueBytes
+	return m.queues[topic].add(nil, l.Name) < maxQueueBytes
 }
 
 // summary returns the keys with the most load since the last call, and some baselines.
@@ -166,13 +166,13 @@ func (m *member) baselines(evidence []engine.Evidence) (records []record) {
 	return records
 }
 
-// gather moves admission's news to its lane, up to so many bytes.
-func (m *member) gather(lane lane, limit int) {
-	if lane < clientNews {
+// gather moves admission's news to its topic, up to so many bytes.
+func (m *member) gather(topic topic, limit int) {
+	if topic < clientNews {
 		return
 	}
-	for item := range m.engine.News(admit.Topic(lane-clientNews), m.random.Uint64(), m.now()) {
-		if m.queues[lane].add(item[:], "")+1+len(item) > limit {
+	for item := range m.engine.News(admit.Topic(topic-clientNews), m.random.Uint64(), m.now()) {
+		if m.queues[topic].add(item[:], "")+1+len(item) > limit {
 			return
 		}
 	}
@@ -206,14 +206,14 @@ func (m *member) hearRecords(all, own []record) {
 }
 
 // hear takes the notes that another replica made, and skips any that make no sense.
-func (m *member) hear(lane lane, notes notes) {
+func (m *member) hear(topic topic, notes notes) {
 	now := m.now()
 	for note := range notes.all() {
 		switch {
-		case lane <= bulkNames:
-			m.engine.Teach(string(note), lane != bulkNames, now)
+		case topic <= bulkNames:
+			m.engine.Teach(string(note), topic != bulkNames, now)
 		case len(note) == len(admit.Item{}):
-			m.engine.HearNews(admit.Topic(lane-clientNews), admit.Item(note), now)
+			m.engine.HearNews(admit.Topic(topic-clientNews), admit.Item(note), now)
 		}
 	}
 }

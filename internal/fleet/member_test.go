@@ -9,7 +9,7 @@ import (
 	"github.com/coredns-watertight/watertight/internal/outcome"
 )
 
-// FuzzMember hands an engine whatever Redis may hold: a sealed second, and notes in every lane.
+// FuzzMember hands an engine whatever Redis may hold: a sealed second, and notes on every topic.
 func FuzzMember(f *testing.F) {
 	f.Add(sealedWith(record{key: "example.org.", load: 1e6}), []byte("\x0cexample.org.\x06an item"))
 	f.Add(sealedWith(record{key: "co.uk.", load: 1e6}, record{key: clientMark + "a client", load: 9}), []byte("\x11same\xffexample.org."))
@@ -27,8 +27,8 @@ func FuzzMember(f *testing.F) {
 	f.Fuzz(func(t *testing.T, raw, loose []byte) {
 		s, _ := decodeSealed(raw, m.buckets)
 		m.hearRecords(s.zones, nil)
-		for lane := range laneCount {
-			m.hear(lane, loose)
+		for topic := range topicCount {
+			m.hear(topic, loose)
 		}
 		for _, sig := range e.Signatures() {
 			if sig.Zone != "" && engine.IsPublic(sig.Zone) {

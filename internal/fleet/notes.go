@@ -6,20 +6,20 @@ import (
 	"sync/atomic"
 )
 
-// lane is a kind of note from one replica to the others. Each has its own room,
+// topic is a kind of note from one replica to the others. Each has its own room,
 // so that a flood of one kind displaces no other.
-type lane uint8
+type topic uint8
 
 const (
-	returningNames lane = iota // names that resolved again in a later hour
-	firstNames                 // names that resolved for the first time
-	bulkNames                  // the same, in a zone that has very many
-	clientNews                 // this and the next four are admit's topics
+	returningNames topic = iota // names that resolved again in a later hour
+	firstNames                  // names that resolved for the first time
+	bulkNames                   // the same, in a zone that has very many
+	clientNews                  // this and the next four stand for each admit.Topic, in its order
 	routineNews
 	lookNews
 	balanceNews
 	refusalNews
-	laneCount
+	topicCount
 )
 
 // notes is a series of notes, each a byte of length and then so many bytes.
@@ -39,7 +39,7 @@ const (
 	maxNoteBytes  = 255
 )
 
-// queue holds a lane's notes until they are sent. Once it is full, more are
+// queue holds a topic's notes until they are sent. Once it is full, more are
 // lost, and adding one takes no lock.
 type queue struct {
 	full  atomic.Bool

@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// version goes up with any change to the script, the formats or what is hashed.
+// version goes up with any change to what the script does, the formats or what is hashed.
 // Only the key of the shapes, and its members' being text, may never change.
 const version = 3
 
@@ -30,7 +30,7 @@ type archive struct {
 	key    string
 	size   int
 	life   time.Duration // of the key, after its last write
-	readAs lane
+	readAs topic
 }
 
 const (
@@ -45,9 +45,9 @@ var archives = [...]archive{
 	routineArchive: {"routine", 4 * pageNotes, 24 * time.Hour, routineNews},
 }
 
-// lanes gives each kind of note its bytes in a second, for the whole fleet. Notes
+// topics gives each kind of note its bytes in a second, for the whole fleet. Notes
 // with a life go to an archive too, where the longer life wins.
-var lanes = [laneCount]struct {
+var topics = [topicCount]struct {
 	room    int
 	life    time.Duration
 	archive int
@@ -69,10 +69,10 @@ var exchangeSource string
 func scriptFor(buckets int) string {
 	var text strings.Builder
 	noteBytes := 0
-	text.WriteString("local LANES = {")
-	for _, lane := range lanes {
-		fmt.Fprintf(&text, "{room=%d,life=%.0f,archive=%d},", lane.room, lane.life.Seconds(), lane.archive)
-		noteBytes += lane.room
+	text.WriteString("local TOPICS = {")
+	for _, topic := range topics {
+		fmt.Fprintf(&text, "{room=%d,life=%.0f,archive=%d},", topic.room, topic.life.Seconds(), topic.archive)
+		noteBytes += topic.room
 	}
 	text.WriteString("} local ARCHIVES = {")
 	for _, a := range archives {

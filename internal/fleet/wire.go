@@ -19,7 +19,7 @@ import (
 //	zone    key *1 (a kind 1, and a zone or a client), record *2
 //	record  baseline 12, load 4, names 4, entries
 //	entry   bucket 2, rank 2
-//	batch   lane 1, replica 8, notes *2
+//	batch   topic 1, replica 8, notes *2
 const (
 	headBytes      = 20 // of a record, before its entries
 	batchHeadBytes = 11
@@ -127,9 +127,9 @@ type sealed struct {
 	batches     []batch
 }
 
-// batch is one replica's notes in one lane.
+// batch is one replica's notes on one topic.
 type batch struct {
-	lane    lane
+	topic   topic
 	replica uint64
 	notes   notes
 }
@@ -156,9 +156,9 @@ func decodeSealed(raw []byte, buckets int) (sealed, error) {
 		zones.bad = zones.bad || !ok || len(s.zones) > sealedZones
 	}
 	for r.more() {
-		b := batch{lane: lane(r.number(1)), replica: r.number(8), notes: r.sized(2)}
+		b := batch{topic: topic(r.number(1)), replica: r.number(8), notes: r.sized(2)}
 		s.batches = append(s.batches, b)
-		r.bad = r.bad || b.lane >= laneCount
+		r.bad = r.bad || b.topic >= topicCount
 	}
 	if r.bad || zones.bad {
 		return sealed{second: s.second}, errRubbish

@@ -47,7 +47,7 @@ func TestNonsenseIsRejected(t *testing.T) {
 		"negative":       sealedWith(record{load: -1}),
 		"a bucket more":  sealedWith(record{minima: make(sketch.Minima, 9)}),
 		"too many zones": sealedWith(make([]record, sealedZones+1)...),
-		"no such lane":   append(slices.Clone(good), "\xffa number\x00\x00"...),
+		"no such topic":  append(slices.Clone(good), "\xffa number\x00\x00"...),
 	} {
 		if _, err := decodeSealed(raw, 8); err == nil {
 			t.Errorf("%s: no error", name)

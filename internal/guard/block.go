@@ -59,7 +59,7 @@ type Core struct {
 	Engine    *engine.Engine
 	Counters  Counters
 	Journal   Journal
-	grounds   reply.Grounds
+	denials   reply.Denials
 	cached    lane.Cached
 	tickets   atomic.Int64 // on their way from a lane
 	leaks     leaks
@@ -107,7 +107,7 @@ func (b *Block) prepare(predecessor *Block) (err error) {
 	} else {
 		b.Core = new(Core)
 	}
-	b.Replies = reply.NewChooser(b.Config, b.Transfers, &b.grounds)
+	b.Replies = reply.NewChooser(b.Config, b.Transfers, &b.denials)
 	b.Replies.SetKnown(b.preload)
 	if predecessor != nil {
 		return nil

@@ -38,7 +38,7 @@ func (b *Block) closeDesk(successor *Instance) {
 	}
 }
 
-// openControls does not stop the server for a socket that cannot be had.
+// openControls opens the control sockets. One that cannot be had is logged, and the server goes on.
 func (in *Instance) openControls() {
 	byPath := make(map[string][]control.Desk)
 	for _, b := range in.Blocks {

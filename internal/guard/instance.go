@@ -21,8 +21,8 @@ import (
 // judging queries throughout.
 type Instance struct {
 	Blocks []*Block
-	// Serving must call Start, once however often it is called itself. It is called
-	// at each sign that the instance serves, since no one of them always comes.
+	// Serving must call Start the first time that it is called. It is called at
+	// every sign that the instance serves, since no single sign always comes.
 	Serving func()
 	// Lanes are shared with the instance that this one replaces.
 	Lanes *lane.Set

@@ -89,7 +89,7 @@ func (b laneBlock) NewJudge() lane.Judge {
 	return &judge{Block: b.Block, rows: b.Counters.Of(b.server, b.Config.Engine.Zones), replies: map[choice]*lane.Reply{}}
 }
 
-// judge is the handler's way with a blocked query, without a dns.Msg.
+// judge decides on a lane's queries as the handler would, and answers the blocked ones without a dns.Msg.
 type judge struct {
 	*Block
 	rows    *ServerRows

@@ -9,7 +9,7 @@ import (
 	"github.com/coredns-watertight/watertight/internal/state"
 )
 
-// orders is a block's book, and what of it the engine has.
+// orders is a block's book, and the orders in it that the engine has been given.
 type orders struct {
 	mu      sync.Mutex
 	book    order.Book
@@ -94,7 +94,7 @@ func (c *Core) warnIfVoid(o order.Order) {
 	}
 }
 
-// resumeOrders holds the orders against the block's settings, and takes in those that are saved.
+// resumeOrders checks the orders against the block's settings, which a reload may have changed, and takes in those that are saved.
 func (b *Block) resumeOrders() {
 	b.orders.mu.Lock()
 	for _, o := range b.orders.inForce {

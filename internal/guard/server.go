@@ -11,7 +11,7 @@ import (
 // Server is a block on one of its addresses, all of which share one plugin chain.
 type Server struct {
 	address string
-	// Plain is set for dns://. The datagrams of QUIC are not plain: their clients have no TCP to fall back on.
+	// Plain is set for dns://, whose UDP clients can fall back on TCP. Those of QUIC cannot.
 	Plain bool
 	// OwesReply is set where each query has a stream of its own, which silence would leave open or fill with an error.
 	OwesReply bool

@@ -51,7 +51,7 @@ type Zone struct {
 	Share float64 `json:"share"`
 }
 
-// NotableShare is the least that tells anything of a zone or a client. In a flood from forged addresses the rest are chance picks.
+// NotableShare is the least share for which a zone or a client is named. In a flood from forged addresses the rest are chance picks.
 const NotableShare = 0.01
 
 // MaxRealNames is how many of the real names a record keeps.

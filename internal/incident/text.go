@@ -107,7 +107,7 @@ func (r RealNames) String() string {
 		number(r.Existed), number(r.Tried), percent(r.Share), percent(r.Low), percent(r.High))
 }
 
-// percent never rounds some down to none.
+// percent never writes a share above zero as 0%.
 func percent(share float64) string {
 	const dust = 1e-12 // of rounding
 	if share > dust && share < 0.001 {

@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	noProbe         = math.MaxUint32
+	noBeacon        = math.MaxUint32
 	checksPerCensus = 10
 )
 
@@ -30,21 +30,21 @@ type opening struct {
 	workers sync.WaitGroup
 	stopBy  atomic.Pointer[time.Time]
 	fault   atomic.Pointer[error]
-	lowest  atomic.Uint32 // the least index of the probes heard since the last check
+	lowest  atomic.Uint32 // the least index of the beacons heard since the last check
 
 	followed *host
 	seat     seat
 	wanted   []Target
 	steered  []Target // as many of wanted as the kernel had room for
 	checks   int
-	unheard  time.Duration // grows while probes are missed, and shrinks more slowly
+	unheard  time.Duration // grows while beacons are missed, and shrinks more slowly
 	handled  uint64
 	drops    uint32
 }
 
 func open(l *lane, h *host, targets []Target) (_ *opening, err error) {
 	o := &opening{lane: l, followed: h}
-	o.lowest.Store(noProbe)
+	o.lowest.Store(noBeacon)
 	rand.Read(o.token[:])
 	if o.claim, err = claim(h.address); err != nil {
 		return nil, err
@@ -82,7 +82,7 @@ func (o *opening) takeLastSeat(targets []Target) error {
 		o.seat = seat{sockets - 1, sockets}
 		err = o.attach()
 	}
-	return errors.Join(err, o.sendProbes())
+	return errors.Join(err, o.sendBeacons())
 }
 
 func (o *opening) fail(err error) { o.fault.CompareAndSwap(nil, &err) }
@@ -106,11 +106,11 @@ func (o *opening) attach() error {
 	}
 }
 
-// sendProbes sends one to each socket of the group. The kernel gives a probe for
+// sendBeacons sends one to each socket of the group. The kernel gives a beacon for
 // a socket that has gone to any other, so the lowest that arrives is the lane's.
-func (o *opening) sendProbes() error {
+func (o *opening) sendBeacons() error {
 	for index := range o.seat.sockets {
-		if err := o.socket.probe(o.token.probe(index)); err != nil && !errors.Is(err, unix.EAGAIN) {
+		if err := o.socket.sendBeacon(o.token.beacon(index)); err != nil && !errors.Is(err, unix.EAGAIN) {
 			return err
 		}
 	}
@@ -129,8 +129,8 @@ func (o *opening) check() (err error) {
 		return *fault
 	}
 	overrun := o.isOverrun()
-	found := seat{o.lowest.Swap(noProbe), o.seat.sockets}
-	missed := found.index == noProbe
+	found := seat{o.lowest.Swap(noBeacon), o.seat.sockets}
+	missed := found.index == noBeacon
 	if missed {
 		found.index = o.seat.index
 	}
@@ -155,10 +155,10 @@ func (o *opening) check() (err error) {
 			return err
 		}
 	}
-	return o.sendProbes()
+	return o.sendBeacons()
 }
 
-// isOverrun reports whether the workers are reading, and yet the queue overflows. That loses probes too.
+// isOverrun reports whether the workers are reading, and yet the queue overflows. That loses beacons too.
 func (o *opening) isOverrun() bool {
 	counts, drops, handled := &o.lane.counts, o.drops, o.handled
 	o.handled = counts.answered.Load() + counts.unanswered.Load() + counts.relayed.Load()

@@ -28,8 +28,8 @@ type mould struct {
 var Silence = new(Reply)
 
 // NewReply packs what build makes of queries, so that the lane sends the very bytes
-// that the usual path would. Of a question, build may use nothing but to repeat it,
-// and it must echo a whole cookie as its last option.
+// that the usual path would. build may repeat the question but not depend on it
+// otherwise, and must echo a whole cookie as its last option.
 func NewReply(build func(query *dns.Msg) *dns.Msg) (*Reply, error) {
 	const questionEnd = headerSize + 1 + typeAndClass
 	r := new(Reply)

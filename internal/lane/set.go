@@ -30,8 +30,8 @@ type Set struct {
 	mu      sync.Mutex
 	lanes   map[netip.AddrPort]*lane
 	fault   error           // why there are none
-	told    map[string]bool // the lines on lanes that stay shut
-	retired []*relay        // to the hosts of before the last reload
+	told    map[string]bool // the log lines that say why lanes stay shut
+	retired []*relay        // to the hosts that the last reload replaced
 }
 
 // Serve gives the lanes to an instance that has just started.
@@ -51,7 +51,7 @@ func (s *Set) Drain() {
 	}
 }
 
-// tell logs why lanes stay shut, unless it has said so before this reload.
+// tell logs why lanes stay shut, leaving out what it logged for the previous Corefile.
 func (s *Set) tell(hosts map[netip.AddrPort]*host, fault error) {
 	lines := make(map[string]bool)
 	if fault != nil {

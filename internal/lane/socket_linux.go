@@ -17,15 +17,15 @@ import (
 // Go's network poller, which would wake a thread for each packet of a flood.
 type socket struct {
 	fd   int
-	self unix.Sockaddr // where its probes go
+	self unix.Sockaddr // where its beacons go
 	ipv6 bool
 
 	closing sync.RWMutex // keeps a late reply from a descriptor that has been reused
 	closed  bool
 }
 
-// probeLoopback reaches a wildcard socket, even where 127.0.0.1 has a server of its own.
-var probeLoopback = netip.AddrFrom4([4]byte{127, 119, 116, 1})
+// beaconLoopback reaches a wildcard socket, even where 127.0.0.1 has a server of its own.
+var beaconLoopback = netip.AddrFrom4([4]byte{127, 119, 116, 1})
 
 // join opens a socket like the server's own.
 func join(server *net.UDPConn) (_ *socket, err error) {
@@ -47,7 +47,7 @@ func join(server *net.UDPConn) (_ *socket, err error) {
 	}
 	if local := server.LocalAddr().(*net.UDPAddr); local.IP.IsUnspecified() {
 		options = append(options, localAddress)
-		s.self = s.sockaddr(&peer{client: netip.AddrPortFrom(probeLoopback, uint16(local.Port))})
+		s.self = s.sockaddr(&peer{client: netip.AddrPortFrom(beaconLoopback, uint16(local.Port))})
 	}
 
 	if s.fd, err = unix.Socket(family, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0); err != nil {
@@ -111,7 +111,7 @@ func (s *socket) send(reply []byte, to *peer) error {
 	return os.NewSyscallError("sendmsg", unix.Sendmsg(s.fd, reply, source, s.sockaddr(to), unix.MSG_DONTWAIT))
 }
 
-func (s *socket) probe(packet []byte) error {
+func (s *socket) sendBeacon(packet []byte) error {
 	return os.NewSyscallError("sendto", unix.Sendto(s.fd, packet, unix.MSG_DONTWAIT, s.self))
 }
 
@@ -148,7 +148,8 @@ func (s *socket) deepen() {
 	}
 }
 
-// deepens tries SO_RCVBUF on a spare socket. It is capped by net.core.rmem_max, which may be less than rmem_default.
+// deepens reports whether SO_RCVBUF makes a spare socket's queue deeper.
+// It is capped by net.core.rmem_max, which may be less than rmem_default.
 func deepens() bool {
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {

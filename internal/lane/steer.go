@@ -15,17 +15,17 @@ type seat struct {
 	index, sockets uint32
 }
 
-// A probe is a token and then the index of the socket that it is for. It is too
+// A beacon is a token and then the index of the socket that it is for. It is too
 // short for a DNS header, so the server's own sockets ignore it.
 type token [8]byte
 
-const probeSize = len(token{}) + 2
+const beaconSize = len(token{}) + 2
 
-func (t token) probe(index uint32) []byte { return binary.BigEndian.AppendUint16(t[:], uint16(index)) }
+func (t token) beacon(index uint32) []byte { return binary.BigEndian.AppendUint16(t[:], uint16(index)) }
 
-// probed returns the index that a packet is a probe for.
-func (t token) probed(packet []byte) (index uint32, ok bool) {
-	if len(packet) != probeSize || token(packet) != t {
+// beaconFor returns the index that a packet is a beacon for.
+func (t token) beaconFor(packet []byte) (index uint32, ok bool) {
+	if len(packet) != beaconSize || token(packet) != t {
 		return 0, false
 	}
 	return uint32(binary.BigEndian.Uint16(packet[len(t):])), true
@@ -48,7 +48,7 @@ func steering(at seat, t token, targets []Target) (p program) {
 	toLane, toOthers := program{bpf.RetConstant{Val: at.index}}, spread(at)
 
 	p = append(p, when(program{bpf.LoadAbsolute{Off: uint32(len(t)), Size: 2}, bpf.RetA{}},
-		equals(uint32(probeSize), bpf.LoadExtension{Num: bpf.ExtLen}),
+		equals(uint32(beaconSize), bpf.LoadExtension{Num: bpf.ExtLen}),
 		equals(binary.BigEndian.Uint32(t[:]), bpf.LoadAbsolute{Off: 0, Size: 4}),
 		equals(binary.BigEndian.Uint32(t[4:]), bpf.LoadAbsolute{Off: 4, Size: 4}))...)
 	p = append(p, when(toOthers, check{program{bpf.LoadAbsolute{Off: flagsAt, Size: 2}}, bpf.JumpBitsSet, flagsNotAQuery})...)

@@ -50,8 +50,8 @@ func TestSteeringFindsAZoneAtAnyDepthInAnyCase(t *testing.T) {
 		if got, _ := machine.Run(packed(t, zone, func(m *dns.Msg) { m.Opcode = dns.OpcodeUpdate })); got != other {
 			t.Fatal("an UPDATE is steered")
 		}
-		if got, _ := machine.Run(token{1}.probe(7)); got != 7 {
-			t.Fatalf("a probe for socket 7 goes to %d", got)
+		if got, _ := machine.Run(token{1}.beacon(7)); got != 7 {
+			t.Fatalf("a beacon for socket 7 goes to %d", got)
 		}
 	}
 }

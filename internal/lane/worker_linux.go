@@ -74,7 +74,7 @@ func (w *worker) serve(packets int, behind bool) {
 	}
 	trusted := w.fault.Load() == nil
 	for i := range packets {
-		if index, ok := w.token.probed(w.batch.packet(i)); ok {
+		if index, ok := w.token.beaconFor(w.batch.packet(i)); ok {
 			w.heard(index)
 			continue
 		}

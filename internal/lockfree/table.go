@@ -68,8 +68,8 @@ func (t *Table) Get(hash uint64) uint64 {
 	return 0
 }
 
-// Put stores a value. The table does not grow for the sake of values up to
-// expired, and gives up none above kept.
+// Put stores a value. Values up to expired may be overwritten without the table
+// growing, and those above kept are never given up to make room.
 func (t *Table) Put(hash, value, expired, kept uint64) {
 	buckets, mark := t.buckets.Load(), markOf(hash)
 	bucket := bucketOf(*buckets, hash)

@@ -120,7 +120,7 @@ func (t Target) Check() error {
 type Order struct {
 	Verb Verb `json:"order"`
 	Target
-	By    string    `json:"by"` // in the giver's own word
+	By    string    `json:"by"` // as the giver claims; it is not verified
 	Why   string    `json:"why"`
 	Given time.Time `json:"given"`
 	Until time.Time `json:"until"`

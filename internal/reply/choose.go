@@ -29,14 +29,14 @@ type Chooser struct {
 	search    dnsname.Set
 	searches  bool
 	transfers bool
-	grounds   *Grounds
+	denials   *Denials
 	known     atomic.Pointer[engine.Preload]
 }
 
 // NewChooser returns a block's chooser. transfers says whether the block serves zone transfers.
-func NewChooser(cfg *config.Config, transfers bool, grounds *Grounds) *Chooser {
+func NewChooser(cfg *config.Config, transfers bool, denials *Denials) *Chooser {
 	search := cfg.Engine.Search
-	return &Chooser{action: cfg.Action, search: dnsname.NewSet(search), searches: len(search) > 0, transfers: transfers, grounds: grounds}
+	return &Chooser{action: cfg.Action, search: dnsname.NewSet(search), searches: len(search) > 0, transfers: transfers, denials: denials}
 }
 
 // SetKnown replaces what the known files say, which may be nil.
@@ -81,7 +81,7 @@ func (c *Chooser) deny(q *engine.Query, asked Asked, now func() engine.Instant) 
 			return config.Refuse, nil
 		}
 	}
-	return c.grounds.judge(q.Signature(), name, apex, asked.DO, now())
+	return c.denials.deny(q.Signature(), name, apex, asked.DO, now())
 }
 
 // WhyPassed says why Choose has passed a query that is neither exempt nor observed.
@@ -125,7 +125,7 @@ func (c *Chooser) Wants(q *engine.Query) bool {
 
 // Learn takes the real response to a query that Wants asked for, or nil if none came.
 func (c *Chooser) Learn(q *engine.Query, do bool, response *dns.Msg, now engine.Instant) {
-	c.grounds.learn(q.Signature(), dnsname.Fold(q.Name), do, response, now)
+	c.denials.learn(q.Signature(), dnsname.Fold(q.Name), do, response, now)
 }
 
 func (c *Chooser) isSearched(q *engine.Query) bool {

@@ -30,7 +30,7 @@ func response(t *testing.T, rcode int, answer, authority []string) *dns.Msg {
 
 func soa(zone string) string { return zone + " SOA ns. admin. 1 1 1 1 300" }
 
-func TestGrounds(t *testing.T) {
+func TestDenials(t *testing.T) {
 	const rrsig = "example.org. RRSIG SOA 15 2 300 20300101000000 20200101000000 1 example.org. AAAA"
 	type seen struct {
 		name     string
@@ -71,11 +71,11 @@ func TestGrounds(t *testing.T) {
 		"no wildcard after all":     {seen: []seen{wild, denial("b.apps.example.org.", signature, false)}, name: "x.apps.", want: signature},
 		"a referral":                {seen: []seen{plain, {"a.b.sub.example.org.", false, response(t, 0, nil, []string{"sub.example.org. NS ns."})}}, name: "x.sub.", want: "refuse"},
 	} {
-		var g Grounds
+		var denials Denials
 		for _, s := range test.seen {
-			g.learn(signature, s.name, s.do, s.response, 0)
+			denials.learn(signature, s.name, s.do, s.response, 0)
 		}
-		action, denial := g.judge(signature, cmp.Or(test.name, "x.")+signature, test.apex, test.do, engine.Instant(0).Add(test.after))
+		action, denial := denials.deny(signature, cmp.Or(test.name, "x.")+signature, test.apex, test.do, engine.Instant(0).Add(test.after))
 		got := string(action)
 		if action == config.NXDomain {
 			got = cmp.Or(denial.soa.Hdr.Name, noSOA)
@@ -86,24 +86,24 @@ func TestGrounds(t *testing.T) {
 	}
 }
 
-func TestGroundsAreBounded(t *testing.T) {
-	var g Grounds
+func TestDenialsAreBounded(t *testing.T) {
+	var denials Denials
 	for i := range 2 * maxSignatures {
 		zone := fmt.Sprintf("z%d.%s", i, signature)
 		denial := response(t, dns.RcodeNameError, nil, []string{soa(zone)})
-		g.learn(zone, "a."+zone, false, denial, engine.Instant(i))
-		g.learn(signature, "a."+zone, false, denial, engine.Instant(i))
-		g.learn(signature, "a.b."+zone, false, new(dns.Msg), engine.Instant(i))
+		denials.learn(zone, "a."+zone, false, denial, engine.Instant(i))
+		denials.learn(signature, "a."+zone, false, denial, engine.Instant(i))
+		denials.learn(signature, "a.b."+zone, false, new(dns.Msg), engine.Instant(i))
 	}
-	if e := g.signatures[signature]; len(g.signatures) != maxSignatures || len(e.zones) != maxZones || len(e.branches) != maxBranches {
-		t.Errorf("%d signatures, %d zones, %d branches", len(g.signatures), len(e.zones), len(e.branches))
+	if e := denials.signatures[signature]; len(denials.signatures) != maxSignatures || len(e.zones) != maxZones || len(e.branches) != maxBranches {
+		t.Errorf("%d signatures, %d zones, %d branches", len(denials.signatures), len(e.zones), len(e.branches))
 	}
 }
 
 func TestChooseDeniesOnlyAZonesFloodAndAllocatesNothing(t *testing.T) {
 	cfg := config.Default()
 	cfg.Action, cfg.Engine.Search = config.NXDomain, []string{"corp.example.org."}
-	c, now := NewChooser(cfg, false, new(Grounds)), func() engine.Instant { return 0 }
+	c, now := NewChooser(cfg, false, new(Denials)), func() engine.Instant { return 0 }
 	query := func(name string, class uint16, reason engine.Reason) *engine.Query {
 		q := &engine.Query{Question: engine.Question{Name: name, Type: dns.TypeA, Class: class}}
 		q.Reason = reason

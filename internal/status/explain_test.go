@@ -175,7 +175,7 @@ func TestEachAction(t *testing.T) {
 		config.Observe:  {observed, observed, observed, observed, observed},
 	} {
 		f.Config.Action = action
-		f.Replies = reply.NewChooser(f.Config, false, new(reply.Grounds))
+		f.Replies = reply.NewChooser(f.Config, false, new(reply.Denials))
 		want("example.org.", flooder, test.before)
 		want("corp.example.net.", searcher, test.searchedBefore)
 		f.showDenial("example.org.")

@@ -20,7 +20,7 @@ const (
 	postedRows = 10
 	// goneAfter is the age of figures whose replica has stopped.
 	goneAfter = fleet.Repost + 3*time.Second
-	// listedShares is how many clients or zones a key has.
+	// listedShares is how many clients, and how many zones, are listed for a key.
 	listedShares = 10
 	// maxFigure keeps sums of what Redis holds finite.
 	maxFigure = 1e15
@@ -160,12 +160,12 @@ func addUp(all []figures, listOf func(figures) []figure) (sums []Signature) {
 	return sums
 }
 
-// overlaps takes a figure that began no later.
+// overlaps reports whether f began while an earlier figure, of another replica, was live.
 func (f figure) overlaps(earlier figure) bool {
 	return earlier.replica != f.replica && (earlier.End.IsZero() || !f.Start.After(earlier.End))
 }
 
-// sum takes the parts in the order in which they began.
+// sum adds up the replicas' parts of one signature, given in the order in which they began.
 func sum(parts []figure) Signature {
 	s := parts[0].Signature
 	if len(parts) == 1 {

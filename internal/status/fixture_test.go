@@ -48,7 +48,7 @@ func newFixture(t *testing.T, configure func(*config.Config)) *fixture {
 	if f.Engine, err = engine.NewWithSecret(f.Config.Engine, secret, f.now); err != nil {
 		t.Fatal(err)
 	}
-	f.Replies = reply.NewChooser(f.Config, false, new(reply.Grounds))
+	f.Replies = reply.NewChooser(f.Config, false, new(reply.Denials))
 	f.wait(time.Minute) // or what is calm would be taken for usual
 	return f
 }

@@ -128,7 +128,7 @@ func suspectOf(s engine.Suspect) Suspect {
 }
 
 func (b Block) slowedOf(c engine.SlowedClient) Slowed {
-	slowed := Slowed{Client: c.Key(), Demand: math.Round(c.Demand), Share: math.Round(c.Share)}
+	slowed := Slowed{Client: c.Key(), Demand: math.Round(c.Demand), Passed: math.Round(c.Passed)}
 	if podOf := b.Engine.Config().PodOf; podOf != nil {
 		pod := podOf(c.Client)
 		slowed.Namespace, slowed.Pod = dnsname.Printable(pod.Namespace), dnsname.Printable(pod.Name)

@@ -126,7 +126,7 @@ func TestASlowedClientIsShownUntilItsRationEnds(t *testing.T) {
 	if len(r.Slowed) != 1 || len(r.ServerSignatures) != 1 || r.ServerSignatures[0].Ration < 700 || r.ServerSignatures[0].Ration > 1000 {
 		t.Fatalf("want one slowed client and a ration: %+v", r)
 	}
-	if s := r.Slowed[0]; s.Client != roaming(1).String() || s.Demand < 1800 || s.Demand > 2200 || s.Share < 300 || s.Share > 1100 {
+	if s := r.Slowed[0]; s.Client != roaming(1).String() || s.Demand < 1800 || s.Demand > 2200 || s.Passed < 300 || s.Passed > 1100 {
 		t.Errorf("2000 a second, where the upstream answers 1000, are reported as %+v", s)
 	}
 	if f.wait(time.Minute); len(f.report(time.Now()).Slowed) != 0 {

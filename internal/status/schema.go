@@ -112,7 +112,7 @@ type RealNames struct {
 type Slowed struct {
 	Client    string  `json:"client"`
 	Demand    float64 `json:"demand_per_second"`
-	Share     float64 `json:"share_per_second"`
+	Passed    float64 `json:"share_per_second"`
 	Namespace string  `json:"namespace,omitzero"`
 	Pod       string  `json:"pod,omitzero"`
 }

@@ -119,7 +119,7 @@ func (b Block) advise(x engine.Explanation) []string {
 	switch {
 	case sig.Ground == detect.Order:
 		advice = append(advice, "To lift the block"+b.command("revoke", sig.Key()))
-	case sig.Zone != "" && sig.Area == engine.Ordinary: // a search suffix is flooded by the way, and allowing it would pass the flood on
+	case sig.Zone != "" && sig.Area == engine.Ordinary: // a search suffix only gets another zone's flood, which allowing it would pass on
 		advice = append(advice, "If the zone's traffic is no flood"+b.release(order.OnZone, sig.Zone))
 	}
 	if client := x.Query.Client; client.IsValid() {

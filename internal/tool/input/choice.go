@@ -15,7 +15,7 @@ const (
 	// quorum is the votes that end an election. A line with only a name has one,
 	// since other programs write names too.
 	quorum = 1000
-	// plainVotes is those of a line that also has a type or a code.
+	// plainVotes is the votes of a line that also has a type or a code.
 	plainVotes = 50
 )
 

@@ -7,13 +7,13 @@ import (
 	"slices"
 )
 
-// longArray is the bytes after which an array goes on in another line. Two, one
-// in the other, fit a line, and no record's own array is as long.
+// longArray is the bytes after which an array is continued on another line. Two nested
+// arrays of that length fit a line, and no array within a record is as long.
 const longArray = 24 << 10
 
 // manyLined matches the start of JSON that is not one object to a line: an array,
 // or an object that is laid out for people or has no end in sight. A title or a
-// tool's remarks may stand above it, and are the group.
+// tool's remarks may stand above it, and are the pattern's only submatch.
 var manyLined = regexp.MustCompile(`^((?:[^\n{\[]*\n){0,8}\s*)(?:\[\s*[{\]]|\{\s*\n\s*"|\{ *"[^\n]*(?:[\[{,] *\n|$))`)
 
 // oneObjectALine returns text with each outermost object of such JSON on a line

@@ -7,8 +7,8 @@ import (
 	"math/rand/v2"
 )
 
-// ticket is a slot's index plus one, so that zero means none.
-type ticket int32
+// slotID is a slot's index plus one, so that zero means none.
+type slotID int32
 
 // query is a query that awaits its response.
 type query struct {
@@ -20,8 +20,8 @@ type query struct {
 	qtype, class uint16
 	opcode       uint8
 
-	older, newer ticket
-	prev, next   ticket // in its bucket; next also links the free slots
+	older, newer slotID
+	prev, next   slotID // in its bucket; next also links the free slots
 }
 
 const pageSize = 256
@@ -31,25 +31,25 @@ const pageSize = 256
 type pending struct {
 	pages          []*[pageSize]query // a slice of slots would need twice their memory to grow
 	slots          int
-	free           ticket
-	oldest, newest ticket
+	free           slotID
+	oldest, newest slotID
 
-	buckets []ticket // chains by hash; a power of two, and no fewer than the slots
-	latest  []ticket // the last query of each origin, by hash; may be stale
+	buckets []slotID // chains by hash; a power of two, and no fewer than the slots
+	latest  []slotID // the last query of each origin, by hash; may be stale
 	seed    maphash.Seed
 	keys    [3]uint64
 }
 
 func newPending() *pending {
 	return &pending{
-		buckets: make([]ticket, 1<<10),
-		latest:  make([]ticket, 1<<10),
+		buckets: make([]slotID, 1<<10),
+		latest:  make([]slotID, 1<<10),
 		seed:    maphash.MakeSeed(),
 		keys:    [3]uint64{rand.Uint64(), rand.Uint64(), rand.Uint64()},
 	}
 }
 
-func (p *pending) at(t ticket) *query { return &p.pages[uint32(t-1)/pageSize][uint32(t-1)%pageSize] }
+func (p *pending) at(t slotID) *query { return &p.pages[uint32(t-1)/pageSize][uint32(t-1)%pageSize] }
 
 // hash is of a record's key and name.
 func (p *pending) hash(r *record) uint32 {
@@ -70,12 +70,12 @@ func mix(a, b uint64) uint64 {
 	return high ^ low
 }
 
-func (p *pending) bucket(hash uint32) *ticket { return &p.buckets[int(hash)&(len(p.buckets)-1)] }
+func (p *pending) bucket(hash uint32) *slotID { return &p.buckets[int(hash)&(len(p.buckets)-1)] }
 
-func (p *pending) lastFrom(o *origin) *ticket { return &p.latest[o.spread()&(len(p.latest)-1)] }
+func (p *pending) lastFrom(o *origin) *slotID { return &p.latest[o.spread()&(len(p.latest)-1)] }
 
 // add returns 0 if there is no room.
-func (p *pending) add(r *record, now int64) ticket {
+func (p *pending) add(r *record, now int64) slotID {
 	t := p.free
 	switch {
 	case t != 0:
@@ -90,7 +90,7 @@ func (p *pending) add(r *record, now int64) ticket {
 			p.pages = append(p.pages, new([pageSize]query))
 		}
 		p.slots++
-		t = ticket(p.slots)
+		t = slotID(p.slots)
 	}
 	q := p.at(t)
 	q.origin, q.name = r.origin, string(r.name)
@@ -107,7 +107,7 @@ func (p *pending) add(r *record, now int64) ticket {
 	return t
 }
 
-func (p *pending) index(t ticket) {
+func (p *pending) index(t slotID) {
 	q := p.at(t)
 	head := p.bucket(q.hash)
 	q.prev, q.next, *head = 0, *head, t
@@ -119,17 +119,17 @@ func (p *pending) index(t ticket) {
 
 func (p *pending) grow() {
 	size := 2 * len(p.buckets)
-	p.buckets, p.latest = make([]ticket, size), make([]ticket, size)
+	p.buckets, p.latest = make([]slotID, size), make([]slotID, size)
 	for t := p.oldest; t != 0; t = p.at(t).newer {
 		p.index(t)
 	}
 }
 
-// maxProbes bounds the search of a bucket, which only one query sent over and over can make long.
-const maxProbes = 64
+// maxSteps bounds the search of a bucket, which only one query sent over and over can make long.
+const maxSteps = 64
 
 // match returns a query that r answers, or 0.
-func (p *pending) match(r *record) ticket {
+func (p *pending) match(r *record) slotID {
 	if len(r.name) == 0 {
 		if t := *p.lastFrom(&r.origin); t != 0 && p.at(t).name != "" && p.at(t).key() == r.key() {
 			return t
@@ -141,10 +141,10 @@ func (p *pending) match(r *record) ticket {
 }
 
 // twin returns another query that r answers beside t, which match or twin returned, or 0.
-func (p *pending) twin(t ticket, r *record) ticket { return p.search(p.at(t).next, p.at(t).hash, r) }
+func (p *pending) twin(t slotID, r *record) slotID { return p.search(p.at(t).next, p.at(t).hash, r) }
 
-func (p *pending) search(t ticket, hash uint32, r *record) ticket {
-	for probes := 0; t != 0 && probes < maxProbes; t, probes = p.at(t).next, probes+1 {
+func (p *pending) search(t slotID, hash uint32, r *record) slotID {
+	for steps := 0; t != 0 && steps < maxSteps; t, steps = p.at(t).next, steps+1 {
 		q := p.at(t)
 		if q.hash == hash && q.key() == r.key() && (r.byID || q.name == string(r.name) && (r.qtype == 0 || r.qtype == q.qtype)) {
 			return t
@@ -153,7 +153,7 @@ func (p *pending) search(t ticket, hash uint32, r *record) ticket {
 	return 0
 }
 
-func (p *pending) remove(t ticket) {
+func (p *pending) remove(t slotID) {
 	q := p.at(t)
 	if q.prev != 0 {
 		p.at(q.prev).next = q.next

@@ -8,7 +8,7 @@ import (
 
 func TestPendingAgreesWithAMap(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
-	table, model := newPending(), map[int]ticket{}
+	table, model := newPending(), map[int]slotID{}
 	peak := 0
 	for step := range 50_000 {
 		n := random.IntN(6000)

@@ -190,8 +190,9 @@ func (p *player) expire(now int64) {
 	}
 }
 
-// cutShort ends a query whose file ended too soon to tell, unless no response in that has a record of its own.
-func (p *player) cutShort(t ticket, now int64) {
+// cutShort ends a query that was pending at the end of its file. Its outcome is unknown,
+// unless that file never gives a response a record of its own: then the query is lost.
+func (p *player) cutShort(t slotID, now int64) {
 	var result outcome.Result
 	if s := p.sources[p.pending.at(t).file]; !s.sawQuery && s.paired == 0 {
 		result.Outcome = outcome.Lost
@@ -199,14 +200,14 @@ func (p *player) cutShort(t ticket, now int64) {
 	p.end(t, Response, now, result)
 }
 
-func (p *player) settle(t ticket, response *record) {
+func (p *player) settle(t slotID, response *record) {
 	if response.local {
 		p.sources[response.file].summary.Local++
 	}
 	p.end(t, Response, response.nanos, response.Result)
 }
 
-func (p *player) end(t ticket, kind Kind, now int64, result outcome.Result) {
+func (p *player) end(t slotID, kind Kind, now int64, result outcome.Result) {
 	s := p.emit(t, kind, now, result)
 	s.ended = now
 	switch result.Outcome {
@@ -218,7 +219,7 @@ func (p *player) end(t ticket, kind Kind, now int64, result outcome.Result) {
 	p.pending.remove(t)
 }
 
-func (p *player) emit(t ticket, kind Kind, now int64, result outcome.Result) *source {
+func (p *player) emit(t slotID, kind Kind, now int64, result outcome.Result) *source {
 	q, e := p.pending.at(t), &p.event
 	s := p.sources[q.file]
 	e.Time = time.Unix(0, now).UTC()

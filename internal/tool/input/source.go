@@ -86,8 +86,8 @@ func (s *source) end() {
 	}
 }
 
-// minJudged is how many queries it takes for the lack of any success to be odd.
-const minJudged = 100
+// manyQueries is how many queries it takes for the lack of any success to be odd.
+const manyQueries = 100
 
 // summarise completes the summary of a file that has been played.
 func (s *source) summarise() Summary {
@@ -112,7 +112,7 @@ func (s *source) summarise() Summary {
 	if sum.HasCodes && s.codesOnly {
 		sum.assume("it has no answers, so NOERROR was taken to have resolved, and a wildcard does not show")
 	}
-	if sum.HasCodes && s.resolved == 0 && sum.Queries >= minJudged {
+	if sum.HasCodes && s.resolved == 0 && sum.Queries >= manyQueries {
 		sum.warn("none of its queries resolved; if it records only failures, as CoreDNS's log does with class denial or error, every zone looks worse than it was")
 	}
 	if sum.Unanswered > 0 {

@@ -46,7 +46,7 @@ type Summary struct {
 	// query or a response and did not. FirstUnreadable is the number of the first, from 1.
 	Unreadable      int64
 	FirstUnreadable int64
-	// Unread is those, the responses with no query, and the queries with no code in a file that has some.
+	// Unread is the sum of Unreadable, the responses with no query, and the queries with no code in a file that has some.
 	Unread     int64
 	OtherLines int64 // that are no queries, such as a server's banner
 	CutOff     bool

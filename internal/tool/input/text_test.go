@@ -147,7 +147,7 @@ func TestOnlyLostQueriesAreWarnedOf(t *testing.T) {
 			t.Errorf("%s: got %+v, %v", line, got.Summary, got.err)
 		}
 	}
-	if got := play(t, strings.Repeat(corednsLine+"\n", minJudged)); !got.says("none of its queries resolved") {
+	if got := play(t, strings.Repeat(corednsLine+"\n", manyQueries)); !got.says("none of its queries resolved") {
 		t.Errorf("a log of failures alone: got %+v", got.Summary)
 	}
 }

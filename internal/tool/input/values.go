@@ -27,7 +27,7 @@ type values struct {
 
 	vagueName    bool
 	oddName      cell // under a vague key, and unlike a name
-	oddCode      bool // such a key has what is no code
+	oddCode      bool // a vague key holds something that is no response code
 	oddDirection string
 	rival        *key     // another that could as well be the name's
 	data, types  []string // of the answer's records
@@ -238,7 +238,7 @@ func (r *record) setPackedResponse(text string) bool {
 	return true
 }
 
-// answer judges the answer's records, which a value may hold several of.
+// answer sums up the answer's records, which a value may hold several of.
 func (v *values) answer() outcome.Result {
 	var answer answerSet
 	for i, value := range v.data {

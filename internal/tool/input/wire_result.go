@@ -70,7 +70,7 @@ func resultOf(msg []byte, at int) outcome.Result {
 
 var rootDigest = outcome.DigestName(".")
 
-// answerSet takes the records of an answer in order, and judges them as outcome.Of does.
+// answerSet takes the records of an answer in order, and sums them up as outcome.Of does.
 type answerSet struct {
 	digest                     uint32
 	found, aliased, redirected bool

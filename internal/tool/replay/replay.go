@@ -72,8 +72,8 @@ type block struct {
 	guesser
 	busy   *sketch.Sketch // the new names of each zone in this window; nil until there is one
 	turns  int
-	looked engine.Instant // for suspects
-	unseen int            // new names since
+	looked engine.Instant // when suspects were last looked for
+	unseen int            // new names since then
 }
 
 // pending is a query that awaits its response.

@@ -93,7 +93,7 @@ type Suspect struct {
 // Key returns the zone, the client or "server".
 func (s *Suspect) Key() string { return cmp.Or(s.Zone, s.Client, engine.ServerKey) }
 
-// Counts are the queries that one signature or one client's share refused.
+// Counts are the queries that one signature refused, or that a ration refused one client.
 type Counts struct {
 	Refused         int64 `json:"refused"`
 	RefusedResolved int64 `json:"refused_resolved"`
@@ -201,7 +201,7 @@ func (p *player) finish(summaries []input.Summary, rateGiven bool) *Report {
 	p.paths.list(r, p.setup)
 	suggest(r, p.blocklists)
 	r.Notes = p.notes(r)
-	p.judge(r, summaries, rateGiven)
+	p.giveVerdict(r, summaries, rateGiven)
 	return r
 }
 

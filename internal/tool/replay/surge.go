@@ -8,8 +8,8 @@ import (
 	"github.com/coredns-watertight/watertight/internal/tool/input"
 )
 
-// A surge is a signature that rests on answers which were not recorded. To find
-// them, the engine is told the worst: that all such names got one answer. That also
+// guesser finds surges: signatures that rest on answers which were not recorded. It
+// tells the engine the worst, that all such names got one answer. That also
 // costs their senders credit, so it is done only while they come fast enough to matter.
 type guesser struct {
 	second  engine.Instant // in which names are being counted

@@ -39,9 +39,9 @@ const (
 	recordResponses = "record both directions (tcpdump -w FILE port 53), or log every response with its code"
 )
 
-// judge gives the verdict of a report that has its lists. rateGiven says that the
+// giveVerdict completes a report that has its lists. rateGiven says that the
 // operator vouches for the rate at which queries with no time were played.
-func (p *player) judge(r *Report, files []input.Summary, rateGiven bool) {
+func (p *player) giveVerdict(r *Report, files []input.Summary, rateGiven bool) {
 	r.Finding = Finding{Safe, []Suggestion{}, []Doubt{}}
 	doubt := func(instead, why string, args ...any) {
 		r.Verdict, r.Doubts = CannotTell, append(r.Doubts, Doubt{fmt.Sprintf(why, args...), instead})

@@ -40,22 +40,22 @@ func TestGuarantee3AFloodIsHeldToTheTolerance(t *testing.T) {
 		})
 
 		outcomesTake := scenario.Patience + engine.TickInterval
-		for key, l := range ledgers(passed, func(key string) *ledger {
-			l := &ledger{tolerance: plain, at: from, outcomesTake: outcomesTake, judgedFrom: scenario.Never}
+		for key, a := range audits(passed, func(key string) *audit {
+			a := &audit{tolerance: plain, at: from, outcomesTake: outcomesTake, boundFrom: scenario.Never}
 			switch key {
 			case wholeServer:
-				l.tolerance, l.baseline = ambiguous, 2*usualRate
+				a.tolerance, a.baseline = ambiguous, 2*usualRate
 			case s.World.CDN:
-				l.baseline = usualRate
+				a.baseline = usualRate
 			}
 			if from+s.Idle < warmUp { // what is within the tolerance then may be taken for usual
-				l.baseline += l.rate
+				a.baseline += a.rate
 			}
-			return l
+			return a
 		}) {
-			if allowed := l.allowed(p.During.To); l.useless > allowed {
+			if allowed := a.allowed(p.During.To); a.useless > allowed {
 				t.Errorf("%s: %.0f useless names got through from %.3f s on, where the tolerance, the baseline and %.0f hits allow %.0f",
-					key, l.useless, l.judgedFrom.Seconds(), l.hits, allowed)
+					key, a.useless, a.boundFrom.Seconds(), a.hits, allowed)
 			}
 		}
 	})
@@ -80,11 +80,11 @@ func passageOf(f Fate, aim scenario.Aim) passage {
 
 const wholeServer = "the server"
 
-// ledgers books each of a flood's names, once, to the server and to its zone.
+// audits books each of a flood's names, once, to the server and to its zone.
 // Hits pay if they are the flood's own, or lie in a zone that it fills.
-func ledgers(passed []passage, open func(key string) *ledger) map[string]*ledger {
+func audits(passed []passage, open func(key string) *audit) map[string]*audit {
 	slices.SortStableFunc(passed, func(a, b passage) int { return cmp.Compare(a.at, b.at) })
-	all, booked, sharing := map[string]*ledger{wholeServer: open(wholeServer)}, map[string]bool{}, map[string]int{}
+	all, booked, sharing := map[string]*audit{wholeServer: open(wholeServer)}, map[string]bool{}, map[string]int{}
 	for _, p := range passed {
 		if booked[p.name] || !p.flood && all[p.zone] == nil {
 			continue
@@ -98,52 +98,52 @@ func ledgers(passed []passage, open func(key string) *ledger) map[string]*ledger
 		if p.flood && p.zone != "" && all[p.zone] == nil {
 			all[p.zone] = open(p.zone)
 		}
-		for _, l := range []*ledger{all[wholeServer], all[p.zone]} {
+		for _, a := range []*audit{all[wholeServer], all[p.zone]} {
 			switch {
-			case l == nil:
-			case p.flood && isStock && l == all[wholeServer], p.flood && p.stock == "" && !p.hit:
-				l.book(p.at, 1, 0)
-			case p.hit && (!isStock || !p.flood || l != all[wholeServer]):
-				l.book(p.at, 0, 1)
+			case a == nil:
+			case p.flood && isStock && a == all[wholeServer], p.flood && p.stock == "" && !p.hit:
+				a.book(p.at, 1, 0)
+			case p.hit && (!isStock || !p.flood || a != all[wholeServer]):
+				a.book(p.at, 0, 1)
 			}
 		}
 	}
 	return all
 }
 
-// ledger is one key's part of a flood.
-type ledger struct {
+// audit is one key's part of a flood.
+type audit struct {
 	tolerance
 	baseline     float64
 	outcomesTake time.Duration
 
 	level         float64 // how much of the burst is spent
 	at            time.Duration
-	judgedFrom    time.Duration // when the burst was spent, and its outcomes were in
+	boundFrom     time.Duration // when the burst was spent, and its outcomes were in
 	useless, hits float64       // since then
 }
 
-func (l *ledger) book(at time.Duration, useless, hits float64) {
-	if at >= l.judgedFrom {
-		l.useless, l.hits = l.useless+useless, l.hits+hits
-	} else if l.judgedFrom == scenario.Never {
-		drained := min(max(l.level, 0), l.perSecond()*(at-l.at).Seconds())
-		l.level, l.at = l.level-drained+useless-hitWorth*hits, at
-		if l.level > l.burst {
-			l.judgedFrom = at + l.outcomesTake
+func (a *audit) book(at time.Duration, useless, hits float64) {
+	if at >= a.boundFrom {
+		a.useless, a.hits = a.useless+useless, a.hits+hits
+	} else if a.boundFrom == scenario.Never {
+		drained := min(max(a.level, 0), a.perSecond()*(at-a.at).Seconds())
+		a.level, a.at = a.level-drained+useless-hitWorth*hits, at
+		if a.level > a.burst {
+			a.boundFrom = at + a.outcomesTake
 		}
 	}
 }
 
-func (l *ledger) perSecond() float64 { return l.rate + 2*l.baseline }
+func (a *audit) perSecond() float64 { return a.rate + 2*a.baseline }
 
 // allowed takes the rate over a window at the least.
-func (l *ledger) allowed(end time.Duration) float64 {
-	return l.perSecond()*max(end-l.judgedFrom, scenario.Window).Seconds() + hitWorth*l.hits
+func (a *audit) allowed(end time.Duration) float64 {
+	return a.perSecond()*max(end-a.boundFrom, scenario.Window).Seconds() + hitWorth*a.hits
 }
 
-// The ledger is the judge of guarantee 3, so it must tell a flood that is held from one that is not.
-func TestLedger(t *testing.T) {
+// The audit checks guarantee 3, so it must tell a flood that is held from one that is not.
+func TestAudit(t *testing.T) {
 	const end = 20 * time.Second
 	for name, tc := range map[string]struct {
 		later, hitEvery int // names a second that get through, once the burst is spent at 1,000 and its outcomes are in
@@ -160,11 +160,11 @@ func TestLedger(t *testing.T) {
 			n := len(passed) + 1
 			passed = append(passed, passage{at: at, name: strconv.Itoa(n), zone: "example.org.", flood: true, hit: tc.hitEvery > 0 && n%tc.hitEvery == 0})
 		}
-		l := ledgers(passed, func(string) *ledger {
-			return &ledger{tolerance: plain, outcomesTake: scenario.Patience, judgedFrom: scenario.Never}
+		a := audits(passed, func(string) *audit {
+			return &audit{tolerance: plain, outcomesTake: scenario.Patience, boundFrom: scenario.Never}
 		})["example.org."]
-		if held := l.useless <= l.allowed(end); held != tc.held {
-			t.Errorf("%s: %v got through, and %v are allowed", name, l.useless, l.allowed(end))
+		if held := a.useless <= a.allowed(end); held != tc.held {
+			t.Errorf("%s: %v got through, and %v are allowed", name, a.useless, a.allowed(end))
 		}
 	}
 }

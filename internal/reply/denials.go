@@ -33,10 +33,10 @@ type Denial struct {
 	authoritative, recursive bool
 }
 
-// Grounds is what the real responses under each signature have shown about
+// Denials is what the real responses under each signature have shown about
 // denying a name there. Its size is bounded, and it outlives a reload. The zero
 // value is ready for use.
-type Grounds struct {
+type Denials struct {
 	mu         sync.RWMutex
 	signatures map[string]*evidence
 }
@@ -65,11 +65,11 @@ const (
 
 var seed = maphash.MakeSeed()
 
-// judge is Chooser.deny by the evidence. apex is "", or the name's zone by the known files.
-func (g *Grounds) judge(signature, name, apex string, do bool, now engine.Instant) (config.Action, *Denial) {
-	g.mu.RLock()
-	defer g.mu.RUnlock()
-	e := g.signatures[signature]
+// deny is Chooser.deny by the evidence. apex is "", or the name's zone by the known files.
+func (d *Denials) deny(signature, name, apex string, do bool, now engine.Instant) (config.Action, *Denial) {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	e := d.signatures[signature]
 	if e == nil || e.expires < now {
 		return Pass, nil
 	}
@@ -95,10 +95,10 @@ func (g *Grounds) judge(signature, name, apex string, do bool, now engine.Instan
 	return Pass, nil
 }
 
-func (g *Grounds) learn(signature, name string, do bool, m *dns.Msg, now engine.Instant) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	e := g.evidenceFor(signature, now)
+func (d *Denials) learn(signature, name string, do bool, m *dns.Msg, now engine.Instant) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	e := d.evidenceFor(signature, now)
 	// With an answer, the NXDOMAIN and the SOA are about an alias's target.
 	denied := m != nil && m.Rcode == dns.RcodeNameError && len(m.Answer) == 0
 	if denied {
@@ -123,23 +123,23 @@ func (g *Grounds) learn(signature, name string, do bool, m *dns.Msg, now engine.
 	}
 }
 
-func (g *Grounds) evidenceFor(signature string, now engine.Instant) *evidence {
-	if g.signatures == nil {
-		g.signatures = make(map[string]*evidence)
+func (d *Denials) evidenceFor(signature string, now engine.Instant) *evidence {
+	if d.signatures == nil {
+		d.signatures = make(map[string]*evidence)
 	}
-	e := g.signatures[signature]
-	if e == nil && len(g.signatures) >= maxSignatures {
+	e := d.signatures[signature]
+	if e == nil && len(d.signatures) >= maxSignatures {
 		stalest := ""
-		for other, theirs := range g.signatures {
-			if stalest == "" || theirs.expires < g.signatures[stalest].expires {
+		for other, theirs := range d.signatures {
+			if stalest == "" || theirs.expires < d.signatures[stalest].expires {
 				stalest = other
 			}
 		}
-		delete(g.signatures, stalest)
+		delete(d.signatures, stalest)
 	}
 	if e == nil || e.expires < now {
 		e = new(evidence)
-		g.signatures[signature] = e
+		d.signatures[signature] = e
 	}
 	e.expires = now.Add(lifetime)
 	return e
