@@ -75,7 +75,7 @@ func (f *flights) follow(q *Query, name string) {
 	defer f.mu.Unlock()
 	start := q.asked.Truncate(detect.Beat)
 	if len(f.beats) == 0 || f.beats[len(f.beats)-1].start < start {
-		f.beats = append(f.beats, &beat{start: start})
+		f.beats = append(f.beats, f.next(start))
 	}
 	b, class := f.beats[len(f.beats)-1], classOf(q.Reason == Known)
 	weight := uint32(f.skipped[class].Load() + 1)
@@ -87,6 +87,16 @@ func (f *flights) follow(q *Query, name string) {
 	b.text = append(b.text, name...)
 	b.flights = append(b.flights, flight{Query: Query{Question{Type: q.Type, Class: q.Class, Client: q.Client}, q.Decision}, nameEnd: int32(len(b.text))})
 	q.beat, q.index, q.weight, q.teaches = b, int32(len(b.flights)-1), weight, true
+}
+
+// next returns a beat with room for as much as the last had.
+func (f *flights) next(start time.Duration) *beat {
+	b := &beat{start: start}
+	if len(f.beats) > 0 {
+		last := f.beats[len(f.beats)-1]
+		b.flights, b.text = make([]flight, 0, len(last.flights)*9/8), make([]byte, 0, len(last.text)*9/8)
+	}
+	return b
 }
 
 // land notes a followed query's outcome, and reports whether the query has been given up already.
