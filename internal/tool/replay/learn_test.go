@@ -57,7 +57,7 @@ func TestAFloodIsNotLearned(t *testing.T) {
 	}
 	for name, log := range map[string]string{
 		"with real names":    harmful("example.org."),
-		"slow to be blocked": logOf(traffic(0, 40, 230, "r%d.example.org.", "NXDOMAIN")),
+		"slow to be blocked": logOf(traffic(0, 40, 240, "r%d.example.org.", "NXDOMAIN")),
 		"under a wildcard":   recordsOf(traffic(0, 6, 3000, "r%d.example.org.", "NOERROR")),
 		"spread over zones":  logOf(spread),
 		"spread by a client": logOf(from("192.0.2.66", slices.Clone(spread))),
