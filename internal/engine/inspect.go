@@ -10,6 +10,7 @@ import (
 	"github.com/coredns-watertight/watertight/internal/detect"
 	"github.com/coredns-watertight/watertight/internal/dnsname"
 	"github.com/coredns-watertight/watertight/internal/incident"
+	"github.com/coredns-watertight/watertight/internal/order"
 	"github.com/coredns-watertight/watertight/internal/tally"
 	"github.com/coredns-watertight/watertight/sketch"
 	"github.com/coredns-watertight/watertight/whitelist"
@@ -47,16 +48,9 @@ func (s Subject) Kind() incident.Kind {
 // Key returns the key as text, as [Decision.Signature] does.
 func (s Subject) Key() string {
 	if s.Client.IsValid() {
-		return networkText(s.Client)
+		return order.NetworkText(s.Client)
 	}
 	return cmp.Or(s.Zone, ServerKey)
-}
-
-func networkText(network netip.Prefix) string {
-	if network.IsSingleIP() {
-		return network.Addr().String()
-	}
-	return network.String()
 }
 
 // OfKind returns the suspects or signatures of one kind, in their order.

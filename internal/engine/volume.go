@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/coredns-watertight/watertight/internal/detect"
+	"github.com/coredns-watertight/watertight/internal/order"
 )
 
 const (
@@ -51,7 +52,7 @@ func (e *Engine) weigh(q *Query, p *path, name string, kind detect.Kind, zonesOn
 		hash := e.hashOf(network)
 		k, found := e.sample(s, &u, clientKey, hash)
 		if found {
-			k = e.watch(s, u.recalled(&key{name: networkText(network), sort: clientKey, network: network, hash: hash}))
+			k = e.watch(s, u.recalled(&key{name: order.NetworkText(network), sort: clientKey, network: network, hash: hash}))
 		}
 		if e.fill(q, p, name, &u, k) {
 			return u.usual

@@ -64,7 +64,7 @@ func ParseTarget(text string, zone bool) (Target, error) {
 		if zone {
 			return Target{}, fmt.Errorf("%q is an address, not a zone", text)
 		}
-		return Target{OnClient, networkText(network)}, nil
+		return Target{OnClient, NetworkText(network)}, nil
 	}
 	// These are legal in the DNS, but here they are slips that would silently match nothing.
 	address, _, _ := strings.Cut(text, "/")
@@ -92,7 +92,8 @@ func parseNetwork(text string) (_ netip.Prefix, ok bool) {
 	return network, err == nil
 }
 
-func networkText(network netip.Prefix) string {
+// NetworkText writes a single address without its length.
+func NetworkText(network netip.Prefix) string {
 	if network.IsSingleIP() {
 		return network.Addr().String()
 	}
