@@ -30,15 +30,15 @@ type slot struct {
 // batch is the memory for recvmmsg and sendmmsg. It stands in for x/net's
 // ReadBatch, which allocates for each packet and needs the network poller.
 type batch struct {
-	socket   *socket
+	socket   *socket // that it was read from
 	received int
 	replies  int
 	in, out  [batchSize]message
 	slots    [batchSize]slot
 }
 
-func newBatch(s *socket) *batch {
-	b := &batch{socket: s, received: batchSize}
+func newBatch() *batch {
+	b := &batch{received: batchSize}
 	for i := range b.slots {
 		slot, m := &b.slots[i], &b.in[i]
 		slot.vector.Base = &slot.packet[0]
@@ -49,7 +49,8 @@ func newBatch(s *socket) *batch {
 }
 
 // receive reads what is queued, without waiting, and returns how many packets that is.
-func (b *batch) receive() (int, error) {
+func (b *batch) receive(s *socket) (int, error) {
+	b.socket = s
 	for i := range b.received {
 		b.slots[i].vector.SetLen(packetSize)
 		b.in[i].Namelen = unix.SizeofSockaddrInet6

@@ -28,7 +28,7 @@ var systemFault = sync.OnceValue(func() error {
 	shared := os.NewSyscallError("SO_REUSEPORT", unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEPORT, 1))
 	_, measured := queueOf(fd)
 	_, listed := os.Stat(socketTable)
-	if err := cmp.Or(shared, attach(fd, steering(seat{1, 2}, token{}, []Target{{Zone: "example.org."}})), measured, listed); err != nil {
+	if err := cmp.Or(shared, attach(fd, steering(lastSeats(1, 2), token{}, []Target{{Zone: "example.org."}})), measured, listed); err != nil {
 		return fmt.Errorf("the kernel says no: %w", err)
 	}
 	return nil

@@ -66,6 +66,10 @@ func (s *stranger) impose(t *testing.T, index uint32) {
 }
 
 func TestItKeepsItsSeatAsSocketsComeAndGo(t *testing.T) {
+	withEitherQueue(t, itKeepsItsSeatAsSocketsComeAndGo)
+}
+
+func itKeepsItsSeatAsSocketsComeAndGo(t *testing.T) {
 	r := start(t, coretest.Corefile("multisocket 3", toyName), victim)
 	early := r.stranger()
 	r.open()

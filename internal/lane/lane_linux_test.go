@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/coredns-watertight/watertight/internal/lab/coretest"
+	"github.com/coredns-watertight/watertight/internal/lane"
 
 	_ "github.com/coredns/coredns/plugin/any"
 	_ "github.com/coredns/coredns/plugin/bufsize"
@@ -23,6 +24,10 @@ import (
 )
 
 func TestALaneOpensForAFloodAndLeavesNothingBehind(t *testing.T) {
+	withEitherQueue(t, aLaneOpensForAFloodAndLeavesNothingBehind)
+}
+
+func aLaneOpensForAFloodAndLeavesNothingBehind(t *testing.T) {
 	r := start(t, coretest.Corefile(toyName), victim)
 	for opening := range uint64(2) {
 		if r.steers() {
@@ -184,6 +189,10 @@ func TestClosingWaitsForRelayedQueries(t *testing.T) {
 }
 
 func TestWhenBehindItDropsOnlyBlockedQueries(t *testing.T) {
+	withEitherQueue(t, whenBehindItDropsOnlyBlockedQueries)
+}
+
+func whenBehindItDropsOnlyBlockedQueries(t *testing.T) {
 	r := start(t, coretest.Corefile(toyName), victim)
 	r.open()
 	flooder, user := r.client(), r.client()
@@ -212,6 +221,26 @@ func TestWhenBehindItDropsOnlyBlockedQueries(t *testing.T) {
 	}
 	r.calm()
 	if s := r.status(); s.Unanswered == 0 || s.Answered == 0 || s.Relayed != real {
+		t.Errorf("%+v", s)
+	}
+}
+
+func TestWithTheDefaultLimitItStillHoldsWhatArrivesDuringAStall(t *testing.T) {
+	defer func(usual int) { lane.QueueBytes = usual }(lane.QueueBytes)
+	lane.QueueBytes = defaultRmemMax
+	r := start(t, coretest.Corefile(toyName), victim)
+	r.open()
+	const packets = 1500 // about three times what one such socket holds
+	func() {
+		r.stall.Lock()
+		defer r.stall.Unlock()
+		flooder := r.client()
+		for range packets {
+			r.send(flooder, query("bad.victim.test."))
+		}
+	}()
+	r.calm()
+	if s := r.status(); s.Lost != 0 || s.Answered+s.Unanswered != packets {
 		t.Errorf("%+v", s)
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"io"
-	"math"
 	"runtime"
 	"slices"
 	"sync"
@@ -14,26 +13,22 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const (
-	noBeacon        = math.MaxUint32
-	checksPerCensus = 10
-)
+const checksPerCensus = 10
 
 // opening is a lane from when it opens until it closes. One goroutine calls its methods.
 type opening struct {
 	lane     *lane
 	claim    io.Closer
-	socket   *socket
-	capacity int // of the socket's queue, in packets
+	sockets  []*socket // any of them can send, and speak for the group
+	capacity int       // of their queues, in packets
 	token    token
 
 	workers sync.WaitGroup
 	stopBy  atomic.Pointer[time.Time]
 	fault   atomic.Pointer[error]
-	lowest  atomic.Uint32 // the least index of the beacons heard since the last check
 
 	followed *host
-	seat     seat
+	seats    seats
 	wanted   []Target
 	steered  []Target // as many of wanted as the kernel had room for
 	checks   int
@@ -44,46 +39,44 @@ type opening struct {
 
 func open(l *lane, h *host, targets []Target) (_ *opening, err error) {
 	o := &opening{lane: l, followed: h}
-	o.lowest.Store(noBeacon)
 	rand.Read(o.token[:])
 	if o.claim, err = claim(h.address); err != nil {
 		return nil, err
 	}
-	if o.socket, err = join(h.sockets[0]); err != nil {
+	if o.sockets, o.capacity, err = joinEnough(h.sockets[0]); err != nil {
 		o.claim.Close()
 		return nil, err
 	}
-	// From here on the socket gets queries, with or without a program.
-	state, _ := queueOf(o.socket.fd) // systemFault has tried it
-	o.capacity = int(state.receiveLimit / packetCharge)
+	// From here on the sockets get queries, with or without a program.
 	l.relaying.Lock()
-	l.relay = newRelay(l.host.Load(), o.socket.send, &l.serving)
+	l.relay = newRelay(l.host.Load(), o.sockets[0].send, &l.serving)
 	l.relaying.Unlock()
 	for range min(len(h.sockets), runtime.GOMAXPROCS(0)) {
-		o.workers.Go((&worker{opening: o, batch: newBatch(o.socket)}).run)
+		o.workers.Go((&worker{opening: o, batch: newBatch()}).run)
 	}
-	if err := o.takeLastSeat(targets); err != nil {
+	if err := o.takeLastSeats(targets); err != nil {
 		o.close()
 		return nil, err
 	}
 	return o, nil
 }
 
-// takeLastSeat steers before it counts. Counting is slow while a flood has the
+// takeLastSeats steers before it counts. Counting is slow while a flood has the
 // server open thousands of sockets, and other processes are seldom in the group.
-func (o *opening) takeLastSeat(targets []Target) error {
-	own := uint32(len(o.followed.sockets))
-	o.seat, o.wanted = seat{own, own + 1}, targets
+func (o *opening) takeLastSeats(targets []Target) error {
+	o.seats, o.wanted = lastSeats(len(o.sockets), o.fewestSockets()), targets
 	if err := o.attach(); err != nil {
 		return err
 	}
-	sockets, err := o.socket.census()
-	if err == nil && sockets > o.seat.sockets {
-		o.seat = seat{sockets - 1, sockets}
+	sockets, err := o.sockets[0].census()
+	if err == nil && sockets > o.seats.sockets {
+		o.seats = lastSeats(len(o.sockets), sockets)
 		err = o.attach()
 	}
 	return errors.Join(err, o.sendBeacons())
 }
+
+func (o *opening) fewestSockets() uint32 { return uint32(len(o.followed.sockets) + len(o.sockets)) }
 
 func (o *opening) fail(err error) { o.fault.CompareAndSwap(nil, &err) }
 
@@ -100,43 +93,46 @@ func (o *opening) steer(targets []Target) ([]Target, error) {
 // attach gives up the lesser targets if the program is over the kernel's limit.
 func (o *opening) attach() error {
 	for o.steered = o.wanted; ; o.steered = o.steered[:len(o.steered)*3/4] {
-		if err := attach(o.socket.fd, steering(o.seat, o.token, o.steered)); !errors.Is(err, unix.ENOMEM) || len(o.steered) <= 1 {
+		if err := attach(o.sockets[0].fd, steering(o.seats, o.token, o.steered)); !errors.Is(err, unix.ENOMEM) || len(o.steered) <= 1 {
 			return err
 		}
 	}
 }
 
 // sendBeacons sends one to each socket of the group. The kernel gives a beacon for
-// a socket that has gone to any other, so the lowest that arrives is the lane's.
+// a socket that has gone to any other, so the lowest that arrives is a socket's own.
 func (o *opening) sendBeacons() error {
-	for index := range o.seat.sockets {
-		if err := o.socket.sendBeacon(o.token.beacon(index)); err != nil && !errors.Is(err, unix.EAGAIN) {
+	for index := range o.seats.sockets {
+		if err := o.sockets[0].sendBeacon(o.token.beacon(index)); err != nil && !errors.Is(err, unix.EAGAIN) {
 			return err
 		}
 	}
 	return nil
 }
 
-func (o *opening) heard(index uint32) {
-	for lowest := o.lowest.Load(); index < lowest && !o.lowest.CompareAndSwap(lowest, index); {
-		lowest = o.lowest.Load()
+// findSeats goes by the beacons. A socket that has missed its own is taken to be where it was.
+func (o *opening) findSeats() (found seats, missed bool) {
+	found = seats{slices.Clone(o.seats.indices), o.seats.sockets}
+	for i, s := range o.sockets {
+		if index := s.lowest.Swap(noBeacon); index == noBeacon {
+			missed = true
+		} else {
+			found.indices[i] = index
+		}
 	}
+	return found, missed
 }
 
-// check follows reloads, and the lane's seat as other sockets come and go.
+// check follows reloads, and the lane's seats as other sockets come and go.
 func (o *opening) check() (err error) {
 	if fault := o.fault.Load(); fault != nil {
 		return *fault
 	}
 	overrun := o.isOverrun()
-	found := seat{o.lowest.Swap(noBeacon), o.seat.sockets}
-	missed := found.index == noBeacon
-	if missed {
-		found.index = o.seat.index
-	}
+	found, missed := o.findSeats()
 	h := o.lane.host.Load()
-	if o.checks++; found != o.seat || h != o.followed || o.checks%checksPerCensus == 0 {
-		if found.sockets, err = o.socket.census(); err != nil {
+	if o.checks++; !found.equal(o.seats) || h != o.followed || o.checks%checksPerCensus == 0 {
+		if found.sockets, err = o.sockets[0].census(); err != nil {
 			return err
 		}
 	}
@@ -149,8 +145,8 @@ func (o *opening) check() (err error) {
 		}
 	}
 	// After a miss too, since something may have replaced the program.
-	if found.sockets = max(found.sockets, found.index+1, uint32(len(h.sockets))+1); found != o.seat || missed {
-		o.seat = found
+	if found.sockets = max(found.sockets, slices.Max(found.indices)+1, o.fewestSockets()); !found.equal(o.seats) || missed {
+		o.seats = found
 		if err := o.attach(); err != nil {
 			return err
 		}
@@ -167,10 +163,13 @@ func (o *opening) isOverrun() bool {
 }
 
 func (o *opening) countDrops() {
-	if state, err := queueOf(o.socket.fd); err == nil {
-		o.lane.counts.lost.Add(uint64(state.drops - o.drops))
-		o.drops = state.drops
+	var drops uint32
+	for _, s := range o.sockets {
+		state, _ := queueOf(s.fd) // systemFault has tried it
+		drops += state.drops
 	}
+	o.lane.counts.lost.Add(uint64(drops - o.drops))
+	o.drops = drops
 }
 
 // close first steers everything away, and then answers what it has.
@@ -193,13 +192,13 @@ func (o *opening) close() {
 	last.drain()
 	o.countDrops()
 
-	// The program must outlast the socket, or the kernel would pick that again. So
+	// The program must outlast the sockets, or the kernel would pick those again. So
 	// one of the server's sockets detaches it, unless they have all closed.
 	servers := o.lane.host.Load().sockets
 	if len(servers) == 0 || withDescriptor(servers[0], func(int) error { return nil }) != nil {
-		_ = detach(o.socket.fd)
+		_ = detach(o.sockets[0].fd)
 	}
-	o.socket.close()
+	closeAll(o.sockets)
 	if len(servers) > 0 {
 		_ = withDescriptor(servers[0], detach)
 	}

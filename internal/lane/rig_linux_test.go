@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -97,6 +98,16 @@ func start(t *testing.T, corefile string, targets ...lane.Target) *rig {
 	r.serve()
 	return r
 }
+
+// withEitherQueue runs a test with one deep socket, if this process may have it, and with the several that the kernel's default limit takes.
+func withEitherQueue(t *testing.T, test func(*testing.T)) {
+	defer func(usual int) { lane.QueueBytes = usual }(lane.QueueBytes)
+	for _, lane.QueueBytes = range []int{lane.QueueBytes, defaultRmemMax} {
+		t.Run(strconv.Itoa(lane.QueueBytes), test)
+	}
+}
+
+const defaultRmemMax = 212992
 
 // serve gives the lanes the instance that started last.
 func (r *rig) serve() {

@@ -3,22 +3,27 @@ package lane
 import (
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"net/netip"
 	"os"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
 
-// socket is a lane's member of a server's SO_REUSEPORT group. It is kept out of
-// Go's network poller, which would wake a thread for each packet of a flood.
+// socket is one of a lane's members of a server's SO_REUSEPORT group. It is kept
+// out of Go's network poller, which would wake a thread for each packet of a flood.
 type socket struct {
 	fd   int
 	self unix.Sockaddr // where its beacons go
 	ipv6 bool
+
+	lowest atomic.Uint32 // the least index of the beacons that it has heard since the last check
 
 	closing sync.RWMutex // keeps a late reply from a descriptor that has been reused
 	closed  bool
@@ -26,6 +31,36 @@ type socket struct {
 
 // beaconLoopback reaches a wildcard socket, even where 127.0.0.1 has a server of its own.
 var beaconLoopback = netip.AddrFrom4([4]byte{127, 119, 116, 1})
+
+const (
+	noBeacon = math.MaxUint32
+
+	// A lane must hold what arrives while it waits for a core. Where net.core.rmem_max
+	// allows one socket less than this, the lane takes several.
+	enoughQueue = 4 << 20
+	maxSockets  = 8
+)
+
+// joinEnough opens a lane's sockets, and returns how many packets they hold together.
+func joinEnough(server *net.UDPConn) (sockets []*socket, capacity int, err error) {
+	for len(sockets) < maxSockets && capacity < enoughQueue/packetCharge {
+		s, err := join(server)
+		if err != nil {
+			closeAll(sockets)
+			return nil, 0, err
+		}
+		state, _ := queueOf(s.fd) // systemFault has tried it
+		sockets, capacity = append(sockets, s), capacity+int(state.receiveLimit/packetCharge)
+	}
+	return sockets, capacity, nil
+}
+
+// closeAll begins with the last, so that the kernel renumbers none of them.
+func closeAll(sockets []*socket) {
+	for _, s := range slices.Backward(sockets) {
+		s.close()
+	}
+}
 
 // join opens a socket like the server's own.
 func join(server *net.UDPConn) (_ *socket, err error) {
@@ -64,6 +99,7 @@ func join(server *net.UDPConn) (_ *socket, err error) {
 		}
 	}
 	s.deepen()
+	s.lowest.Store(noBeacon)
 	if err := unix.Bind(s.fd, bound); err != nil {
 		return nil, os.NewSyscallError("bind", err)
 	}
@@ -115,10 +151,27 @@ func (s *socket) sendBeacon(packet []byte) error {
 	return os.NewSyscallError("sendto", unix.Sendto(s.fd, packet, unix.MSG_DONTWAIT, s.self))
 }
 
+func (s *socket) heard(index uint32) {
+	for lowest := s.lowest.Load(); index < lowest && !s.lowest.CompareAndSwap(lowest, index); {
+		lowest = s.lowest.Load()
+	}
+}
+
 // await returns when there is something to read, or soon anyway.
-func (s *socket) await() {
+func await(sockets []*socket) {
 	const patience = 20 * time.Millisecond
-	_, _ = unix.Poll([]unix.PollFd{{Fd: int32(s.fd), Events: unix.POLLIN}}, int(patience.Milliseconds())) // the next read reports any fault
+	polled := make([]unix.PollFd, 0, maxSockets)
+	for _, s := range sockets {
+		polled = append(polled, unix.PollFd{Fd: int32(s.fd), Events: unix.POLLIN})
+	}
+	_, _ = unix.Poll(polled, int(patience.Milliseconds())) // the next read reports any fault
+}
+
+// isBehind is true while either queue is half full. Sending is most of what a
+// refusal costs, so without it the lane catches up before a real query is lost.
+func (s *socket) isBehind() bool {
+	state, _ := queueOf(s.fd) // systemFault has tried it
+	return state.received > state.receiveLimit/2 || state.sending > state.sendLimit/2
 }
 
 // queueState is the start of what SO_MEMINFO returns.

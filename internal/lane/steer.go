@@ -4,15 +4,29 @@ import (
 	"encoding/binary"
 	"math"
 	"net/netip"
+	"slices"
 
 	"github.com/miekg/dns"
 	"golang.org/x/net/bpf"
 )
 
-// seat is a lane's place in its SO_REUSEPORT group. The kernel numbers sockets as
-// they join, and moves the last into the place of one that leaves.
-type seat struct {
-	index, sockets uint32
+// seats is the places of a lane's sockets in their SO_REUSEPORT group. The kernel
+// numbers sockets as they join, and moves the last into the place of one that leaves.
+type seats struct {
+	indices []uint32
+	sockets uint32 // in the whole group
+}
+
+func lastSeats(taken int, sockets uint32) seats {
+	at := seats{sockets: sockets}
+	for i := range uint32(taken) {
+		at.indices = append(at.indices, sockets-uint32(taken)+i)
+	}
+	return at
+}
+
+func (at seats) equal(other seats) bool {
+	return at.sockets == other.sockets && slices.Equal(at.indices, other.indices)
 }
 
 // A beacon is a token and then the index of the socket that it is for. It is too
@@ -37,15 +51,15 @@ const (
 	nameSlot  = 0 // in scratch memory: the length of the name's labels
 )
 
-// program is classic BPF that picks a socket of the group for each packet. It has
-// only short forward jumps, and picks socket 0 if it reads past a packet's end.
+// program is classic BPF that picks a socket of the group for each packet. It jumps
+// only forward, and picks socket 0 if it reads past a packet's end.
 type program []bpf.Instruction
 
 // steering sends standard queries for the targets to the lane, and spreads all
 // else over the other sockets. It may take a name for a target's that only
 // resembles it, which costs that query nothing but the lane's queue.
-func steering(at seat, t token, targets []Target) (p program) {
-	toLane, toOthers := program{bpf.RetConstant{Val: at.index}}, spread(at)
+func steering(at seats, t token, targets []Target) (p program) {
+	toLane, toOthers := program{bpf.Jump{}}, spread(at)
 
 	p = append(p, when(program{bpf.LoadAbsolute{Off: uint32(len(t)), Size: 2}, bpf.RetA{}},
 		equals(uint32(beaconSize), bpf.LoadExtension{Num: bpf.ExtLen}),
@@ -64,21 +78,39 @@ func steering(at seat, t token, targets []Target) (p program) {
 	if len(zones) > 0 {
 		p = append(append(p, measureName()...), zones...)
 	}
-	return append(p, toOthers...)
+	p = append(p, toOthers...)
+	for i := range p {
+		if p[i] == toLane[0] { // now that it is known where that lies
+			p[i] = bpf.Jump{Skip: uint32(len(p) - i - 1)}
+		}
+	}
+	return append(p, anyOf(at.indices)...)
 }
 
-// spread picks any socket but the lane's. Left to itself, the kernel would pick that too.
-func spread(at seat) program {
-	if at.sockets < 2 {
-		return program{bpf.RetConstant{Val: at.index}}
+func draw(below uint32) program {
+	return program{bpf.LoadExtension{Num: bpf.ExtRand}, bpf.ALUOpConstant{Op: bpf.ALUOpMod, Val: below}}
+}
+
+// anyOf picks one of some sockets.
+func anyOf(indices []uint32) program {
+	p := draw(uint32(len(indices)))
+	for i, index := range indices[1:] {
+		p = append(p, when(program{bpf.RetConstant{Val: index}}, equals(uint32(i)))...)
 	}
-	return program{
-		bpf.LoadExtension{Num: bpf.ExtRand},
-		bpf.ALUOpConstant{Op: bpf.ALUOpMod, Val: at.sockets - 1},
-		bpf.JumpIf{Cond: bpf.JumpLessThan, Val: at.index, SkipTrue: 1},
-		bpf.ALUOpConstant{Op: bpf.ALUOpAdd, Val: 1},
-		bpf.RetA{},
+	return append(p, bpf.RetConstant{Val: indices[0]})
+}
+
+// spread picks any socket but the lane's. Left to itself, the kernel would pick those too.
+func spread(at seats) program {
+	taken := slices.Compact(slices.Sorted(slices.Values(at.indices)))
+	if at.sockets <= uint32(len(taken)) {
+		return anyOf(taken)
 	}
+	p := draw(at.sockets - uint32(len(taken)))
+	for _, index := range taken {
+		p = append(p, bpf.JumpIf{Cond: bpf.JumpLessThan, Val: index, SkipTrue: 1}, bpf.ALUOpConstant{Op: bpf.ALUOpAdd, Val: 1})
+	}
+	return append(p, bpf.RetA{})
 }
 
 // measureName walks the question's labels, and stores their length in nameSlot.

@@ -16,7 +16,7 @@ const (
 	packetCharge = 1024
 )
 
-// worker reads a lane's socket.
+// worker reads a lane's sockets.
 type worker struct {
 	*opening
 	batch     *batch
@@ -30,39 +30,35 @@ type worker struct {
 	answered, unanswered, relayed int
 }
 
-// run ends once it has been told to and has found the queue empty, or has run out of time.
+// run ends once it has been told to and has found the queues empty, or has run out of time.
 func (w *worker) run() {
 	gathered := 0 // since the last rest
 	for {
-		stopBy := w.stopBy.Load()
-		n, err := w.batch.receive()
-		if err != nil {
-			w.fail(err)
+		stopBy, most := w.stopBy.Load(), 0
+		for _, s := range w.sockets {
+			n, err := w.batch.receive(s)
+			if err != nil {
+				w.fail(err)
+				return
+			}
+			if n > 0 {
+				w.serve(n, s.isBehind())
+			}
+			gathered, most = gathered+n, max(most, n)
+		}
+		if stopBy != nil && (most == 0 || time.Now().After(*stopBy)) {
 			return
 		}
-		if n > 0 {
-			w.serve(n, w.isBehind())
-		}
-		if stopBy != nil && (n == 0 || time.Now().After(*stopBy)) {
-			return
-		}
-		if gathered += n; n == batchSize {
+		if most == batchSize {
 			continue
 		}
 		if gathered > 0 && gathered < w.capacity/4 {
 			time.Sleep(nap)
 		} else {
-			w.socket.await()
+			await(w.sockets)
 		}
 		gathered = 0
 	}
-}
-
-// isBehind is true while either queue is half full. Sending is most of what a
-// refusal costs, so without it the lane catches up before a real query is lost.
-func (w *worker) isBehind() bool {
-	state, _ := queueOf(w.socket.fd) // systemFault has tried it
-	return state.received > state.receiveLimit/2 || state.sending > state.sendLimit/2
 }
 
 func (w *worker) serve(packets int, behind bool) {
@@ -75,7 +71,7 @@ func (w *worker) serve(packets int, behind bool) {
 	trusted := w.fault.Load() == nil
 	for i := range packets {
 		if index, ok := w.token.beaconFor(w.batch.packet(i)); ok {
-			w.heard(index)
+			w.batch.socket.heard(index)
 			continue
 		}
 		var escort Escort
