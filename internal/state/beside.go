@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
 	"time"
 
 	"github.com/coredns-watertight/watertight/internal/incident"
@@ -118,10 +117,7 @@ func syncFile(path string, takeIn func([]byte) error, encode func() (_ []byte, w
 }
 
 func readBeside(path string) ([]byte, error) {
-	if err := checkRegular(path); err != nil {
-		return nil, err
-	}
-	file, err := os.Open(path)
+	file, err := openRegular(path)
 	if err != nil {
 		return nil, err
 	}

@@ -17,10 +17,7 @@ const tempInfix = ".saving-"
 
 // Load reads a state file.
 func Load(path string) (*engine.Learned, error) {
-	if err := checkRegular(path); err != nil {
-		return nil, err
-	}
-	file, err := os.Open(path)
+	file, err := openRegular(path)
 	if err != nil {
 		return nil, err
 	}
@@ -121,6 +118,14 @@ func Resolve(path string) string {
 		path = target
 	}
 	return path
+}
+
+// openRegular checks first, since opening a named pipe would wait for ever.
+func openRegular(path string) (*os.File, error) {
+	if err := checkRegular(path); err != nil {
+		return nil, err
+	}
+	return os.Open(path)
 }
 
 func checkRegular(path string) error {
