@@ -177,7 +177,7 @@ func (s *statusScreen) details(of status.Suspect) []string {
 }
 
 func (s *statusScreen) slowedClients(b status.BlockReport) {
-	rows := [][]string{{"CLIENT", "ASKS FOR", "SHARE"}}
+	rows := [][]string{{"CLIENT", "ASKS FOR", "GETS"}}
 	for _, c := range firstRows(b.Slowed, statusRows) {
 		rows = append(rows, []string{c.Client + statusPod(c.Namespace, c.Pod), statusRate(c.Demand), statusRate(c.Passed)})
 	}
