@@ -3,6 +3,7 @@ package watertight_test
 import (
 	"context"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -15,34 +16,30 @@ import (
 	"github.com/coredns/caddy"
 	"github.com/coredns/coredns/core/dnsserver"
 	"github.com/coredns/coredns/plugin"
+	_ "github.com/coredns/coredns/plugin/tls"
 	"github.com/miekg/dns"
 )
 
-// fragile stands for a backend that fails once it has been shut down, as forward does with
-// a QUIC upstream. It holds the names that begin with "slow" until hold is closed.
-type fragile struct {
+// gatekeeper is a plugin that holds each name which begins with "slow" until it hears from hold.
+type gatekeeper struct {
 	hold    chan struct{}
 	holding atomic.Int64
 }
 
-var fragileNow *fragile
+var gatekeeperNow *gatekeeper
 
-type namedFragile struct{ plugin.Handler }
+type namedGatekeeper struct{ plugin.Handler }
 
-func (namedFragile) Name() string { return "fragile" }
+func (namedGatekeeper) Name() string { return "gatekeeper" }
 
 func init() {
-	plugin.Register("fragile", func(c *caddy.Controller) error {
-		f, stopped := fragileNow, new(atomic.Bool)
-		c.OnShutdown(func() error { stopped.Store(true); return nil })
+	plugin.Register("gatekeeper", func(c *caddy.Controller) error {
+		f := gatekeeperNow
 		dnsserver.GetConfig(c).AddPlugin(func(next plugin.Handler) plugin.Handler {
-			return namedFragile{plugin.HandlerFunc(func(ctx context.Context, w dns.ResponseWriter, r *dns.Msg) (int, error) {
+			return namedGatekeeper{plugin.HandlerFunc(func(ctx context.Context, w dns.ResponseWriter, r *dns.Msg) (int, error) {
 				if strings.HasPrefix(r.Question[0].Name, "slow") {
 					f.holding.Add(1)
 					<-f.hold
-				}
-				if stopped.Load() {
-					return dns.RcodeServerFailure, nil
 				}
 				return next.ServeDNS(ctx, w, r)
 			})}
@@ -51,16 +48,24 @@ func init() {
 	})
 }
 
+// forwardOverQUIC starts an upstream. Over QUIC, forward fails every query once it has been shut down.
+func forwardOverQUIC(t *testing.T, respond coretest.Responder) (directive string) {
+	addr, file := must(coretest.FreeAddr())(t), filepath.Join(t.TempDir(), "both.pem")
+	trust := must(coretest.WriteCertificate(file))(t)
+	startSiteWith(t, fmt.Sprintf("quic://.:%d {\nbind 127.0.0.1\ntls %[2]s %[2]s\nforward . {upstream}\n}", addr.Port(), file), respond)
+	return fmt.Sprintf("forward . quic://%s {\ntls %s\ntls_servername %s\n}", addr, file, trust.ServerName)
+}
+
 func TestAReloadTurnsTheLaneAtOnceAndLosesNothing(t *testing.T) {
 	eager(t)
-	addDirective(t, "fragile", "forward")
-	f := &fragile{hold: make(chan struct{})}
-	fragileNow = f
+	addDirective(t, "gatekeeper", "forward")
+	f := &gatekeeper{hold: make(chan struct{})}
+	gatekeeperNow = f
 	release := sync.OnceFunc(func() { close(f.hold) })
 	defer release()
 	const relayed, direct = "slow.allowed.example.org.", "slow.example.net."
-	corefile := coretest.Corefile("%s", block(atOnce, "allow zone allowed.example.org"), "fragile", "forward . {upstream}")
-	s := startSiteWith(t, fmt.Sprintf(corefile, ""), coretest.Names(realName, relayed, direct))
+	corefile := coretest.Corefile("%s", block(atOnce, "allow zone allowed.example.org"), "gatekeeper", forwardOverQUIC(t, coretest.Names(realName, relayed, direct)))
+	s := startSiteWith(t, fmt.Sprintf(corefile, ""), coretest.Names())
 	s.rcode(realName)
 	s.openLane(floodName)
 	s.flood("example.org.")

@@ -3,21 +3,20 @@ package neighbours
 import (
 	"bytes"
 	"context"
-	"crypto/ed25519"
-	"crypto/rand"
 	"crypto/tls"
-	"crypto/x509"
 	"encoding/binary"
-	"encoding/pem"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"net/netip"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/coredns-watertight/watertight/internal/lab/coretest"
 
 	"github.com/coredns/coredns/pb"
 	"github.com/miekg/dns"
@@ -159,17 +158,10 @@ var transports = map[string]struct {
 
 // certificate returns a tls directive for a new certificate, and a client's settings that trust it.
 func certificate(t *testing.T) (directive string, trust *tls.Config) {
-	public, private, err := ed25519.GenerateKey(nil)
+	path := filepath.Join(t.TempDir(), "both.pem")
+	trust, err := coretest.WriteCertificate(path)
 	check(t, err)
-	self := &x509.Certificate{NotAfter: time.Now().Add(time.Hour), DNSNames: []string{"dns.example.org"}}
-	signed, err := x509.CreateCertificate(rand.Reader, self, self, public, private)
-	check(t, err)
-	key, err := x509.MarshalPKCS8PrivateKey(private)
-	check(t, err)
-	both := slices.Concat(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: signed}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}))
-	trust = &tls.Config{ServerName: self.DNSNames[0], RootCAs: x509.NewCertPool()}
-	trust.RootCAs.AppendCertsFromPEM(both)
-	return fmt.Sprintf("tls %[1]s %[1]s", writeFile(t, "both.pem", string(both))), trust
+	return fmt.Sprintf("tls %[1]s %[1]s", path), trust
 }
 
 // expectToldApart expects `allow client` to spare one client and not the other.
