@@ -190,3 +190,46 @@ func TestARationThinsTheBusiestToItsLimit(t *testing.T) {
 		t.Errorf("lowered to %v, want half", ration.Limit())
 	}
 }
+
+func TestASecondTryIsRecognisedUnderAHeavyFlood(t *testing.T) {
+	const perSecond = 50_000
+	r, recognised := newRig(), 0
+	name := func(i int) ID { return r.Everywhere().With(uint64(i)) }
+	for i := range 5 * perSecond {
+		r.at += time.Second / perSecond
+		r.Note(name(i), Try{}, true, r.at)
+		if i >= 4*perSecond && r.Try(name(i-perSecond), r.at).IsRetry() {
+			recognised++
+		}
+	}
+	if recognised < perSecond*3/4 {
+		t.Errorf("%d of %d", recognised, perSecond)
+	}
+}
+
+func TestNamesThatAwaitTheirAnswersDoNotShutTheirClientOut(t *testing.T) {
+	r := newRig()
+	r.flood(1, alike, func(int) int { return 666 })
+	_, c := r.cohorts(floodLike, 1, Try{})
+	r.Record(c.client, r.at)
+	for waiting := range 3 * credit {
+		loan := r.Offer(&r.gate, &c, r.at)
+		if r.Borrow(&r.gate, loan, r.at); loan.Cohort != Party {
+			t.Fatalf("with %d waiting, the next gets %+v", waiting, loan)
+		}
+	}
+}
+
+func TestShapes(t *testing.T) {
+	for front, same := range map[string]bool{
+		"0aaaaaaaaaaa.": true, "123456789012.": true,
+		"abcdefghijkl.": false, "k3j4h5g6f7d.": false, "shop-eu-1234.": false, "_acme1234567.": false, "www." + floodLike: false,
+	} {
+		if got := shapeOf(front, false) == shapeOf(floodLike, false); got != same {
+			t.Errorf("%s has the shape of %s: %v", front, floodLike, got)
+		}
+	}
+	if shapeOf(floodLike, true) == shapeOf(floodLike, false) {
+		t.Error("an odd question has an ordinary one's shape")
+	}
+}

@@ -239,3 +239,17 @@ func TestAShorterHoldAppliesToALiveSignature(t *testing.T) {
 	r.wait(2 * time.Second)
 	r.expectBlocked()
 }
+
+func TestARationIsLiftedAfterFiveMinutes(t *testing.T) {
+	r := newRig(t)
+	r.ration(r.settings.Load(), r.server, 50, r.clock.ticked.Load())
+	busy := r.under("example.org.")
+	if thinned := r.send(busy, bot, resolves, 200, 299*time.Second); thinned < 0.7 || thinned > 0.8 {
+		t.Errorf("a ration of a quarter thinned out %.2f", thinned)
+	}
+	r.send(busy, bot, resolves, 200, 2*time.Second)
+	if thinned := r.send(busy, bot, resolves, 200, r.Config().Hold+time.Second); thinned > 0 {
+		t.Errorf("%.2f is still thinned out", thinned)
+	}
+	r.expectBlocked()
+}
