@@ -22,6 +22,8 @@ const (
 // A flood is held to the tolerance, however it is divided among zones, clients and seconds. Once its
 // burst is spent and its first outcomes are in, no more gets through than the tolerance, the baseline
 // and what hits pay for, however much is sent.
+//
+// It draws 200 to 20,000 queries a second, steady or in pulses, of which up to 10% exist, and counts from 2.25 s after the burst.
 func TestGuarantee3AFloodIsHeldToTheTolerance(t *testing.T) {
 	eachDraw(t, func(t *testing.T, d *dice) {
 		from := oneOf(d, 0, d.seconds(1, 15), warmUp+time.Second, warmUp+time.Second)

@@ -13,6 +13,9 @@ const bearable = 0.015
 
 // Harm ends. When new names overload the servers behind, so that known names are lost, they are
 // rationed within 5 s, the busiest first.
+//
+// It draws 1.05 to 10 times the new names, real or not, that the upstream or the victim has room for.
+// From 2 s after the ration is due the loss must be bearable, and quiet names refused no more than busy ones.
 func TestGuarantee4HarmEnds(t *testing.T) {
 	eachDraw(t, func(t *testing.T, d *dice) {
 		s := d.overload()

@@ -12,6 +12,8 @@ import (
 // signature: at any rate, from any clients, in any number of zones, however slow the answers are, up to
 // 2 s. If they were running before someone else's flood, they pass during it. The only exceptions are
 // a stock answer beyond the tolerance, and guarantee 4.
+//
+// It draws up to 20,000 new names a second, of which 10 to 100% exist. In half of the draws a flood joins them.
 func TestGuarantee1RealNamesPass(t *testing.T) {
 	eachDraw(t, func(t *testing.T, d *dice) {
 		s := d.realNames()

@@ -9,6 +9,8 @@ import (
 )
 
 // A trickle is let be. Useless names within the tolerance are not refused, unless guarantee 4 applies.
+//
+// It draws useless names, thinned to both tolerances. The burst is cut by as much as unequal delays can bunch their outcomes.
 func TestGuarantee2ATrickleIsLetBe(t *testing.T) {
 	eachDraw(t, func(t *testing.T, d *dice) {
 		// Either load may offer several times the tolerance, so that many draws run along its very edge.
