@@ -164,7 +164,7 @@ func TestManualChangesOnlyWhatIsOurs(t *testing.T) {
 			kubectl -n kube-system set env deployment/coredns GOMEMLIMIT=250MiB`)
 		theirs := o.deployment("coredns")
 
-		// The last release's volume.
+		// With an emptyDir the drain fails, so the test can tell.
 		o.shell(`kubectl -n kube-system patch deployment coredns --patch 'spec: {template: {spec: {
   volumes: [{name: watertight-state, emptyDir: {}}],
   containers: [{name: coredns, volumeMounts: [{name: watertight-state, mountPath: /var/lib/watertight}]}]}}}'`)

@@ -5,6 +5,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/coredns-watertight/watertight/internal/lab/scenario"
 )
 
 func TestFillIn(t *testing.T) {
@@ -28,7 +30,9 @@ func TestDocsHaveEveryMarkerAndTodaysRows(t *testing.T) {
 	if _, err := fillIn(string(page), report(nil, nil, options{})); err != nil {
 		t.Error(err)
 	}
-	if !strings.Contains(string(page), definitions().markdown) {
-		t.Errorf("%s does not describe today's rows, which are:\n%s", docsPage, definitions().markdown)
+	for _, row := range scenario.Rows() {
+		if described := "| " + row.Name + " | " + row.What + " |"; !strings.Contains(string(page), described) {
+			t.Errorf("%s lacks %q", docsPage, described)
+		}
 	}
 }

@@ -4,21 +4,17 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"flag"
 	"fmt"
 	"io"
 	"net/netip"
-	"os"
 	"runtime"
 	"slices"
-	"strconv"
 	"strings"
 	"syscall"
 	"time"
 
 	"github.com/coredns-watertight/watertight/internal/lab/scenario"
 	"github.com/coredns-watertight/watertight/internal/lab/scenario/wire"
-	"github.com/coredns-watertight/watertight/internal/lane"
 
 	"golang.org/x/sync/errgroup"
 )
@@ -29,7 +25,8 @@ type heavyRow struct {
 	perSecond, clients int
 	aim                func(*scenario.World) []string // names, in which the sender draws each _ anew
 	other, popular     float64
-	reloads            bool
+	reloads, acl       bool
+	only               []string // the entrants that play it, if not all
 }
 
 const drawn = "____________"
@@ -40,10 +37,11 @@ var heavyRows = []heavyRow{
 	{name: "60000", perSecond: 60_000, clients: 64, aim: atVictim, other: 99.5, popular: 99.5},
 	{name: "150000", perSecond: 150_000, clients: 64, aim: atVictim, other: 99, popular: 97},
 	{name: "domains", perSecond: 60_000, clients: 2000, aim: func(*scenario.World) []string { return []string{drawn + ".example."} }, other: 97, popular: 97},
+	{name: "acl", perSecond: 60_000, clients: 64, aim: atVictim, other: 99.5, popular: 99.5, acl: true, only: []string{ours}},
 	// These are held only to heavyMemory. Their cached names are an overload that is not blocked.
-	{name: "cached", perSecond: 120_000, clients: 64, aim: func(w *scenario.World) []string { return []string{"www." + w.Others[0]} }},
-	{name: "mixed", perSecond: 120_000, clients: 64, aim: func(w *scenario.World) []string { return append(atVictim(w), "www."+w.Victim, "api."+w.Victim) }},
-	{name: "reloads", perSecond: 60_000, clients: 64, aim: atVictim, reloads: true},
+	{name: "cached", perSecond: 120_000, clients: 64, aim: func(w *scenario.World) []string { return []string{"www." + w.Others[0]} }, only: []string{ours, stock}},
+	{name: "mixed", perSecond: 120_000, clients: 64, aim: func(w *scenario.World) []string { return append(atVictim(w), "www."+w.Victim, "api."+w.Victim) }, only: []string{ours}},
+	{name: "reloads", perSecond: 60_000, clients: 64, aim: atVictim, reloads: true, only: []string{ours}},
 }
 
 const (
@@ -52,17 +50,6 @@ const (
 	heavyReload = 200 * time.Millisecond
 	heavyACL    = "acl {\nallow net 127.0.0.0/8\nblock\n}\n"
 )
-
-// heavyOptions are the flags that only -heavy reads.
-type heavyOptions struct {
-	acl  bool
-	rmem int
-}
-
-func (o *heavyOptions) addFlags(flags *flag.FlagSet) {
-	flags.BoolVar(&o.acl, "acl", false, "with -heavy, put acl in the Corefile")
-	flags.IntVar(&o.rmem, "rmem", 0, "with -heavy, let no server ask for a queue of more `bytes`, as net.core.rmem_max would; the kernel's default is 212992")
-}
 
 // heavy plays each heavy flood to one server at a time, since each needs the whole machine.
 func heavy(ctx context.Context, o options, dir string, out, progress io.Writer) (err error) {
@@ -82,51 +69,37 @@ func heavy(ctx context.Context, o options, dir string, out, progress io.Writer) 
 	}
 	var results table
 	for _, row := range rows {
-		for _, m := range entrants {
-			if m.heavyRow = row; row.reloads && (m.server.name != ours || o.rmem > 0) { // only a stock build takes SIGUSR1
+		for _, entrant := range entrants {
+			if row.only != nil && !slices.Contains(row.only, entrant.name) {
 				continue
 			}
-			fmt.Fprintf(progress, "Playing %s to %s\n", row.name, m.label)
-			if err := m.play(ctx, o, dir); err != nil {
-				return err
+			fmt.Fprintf(progress, "Playing %s to %s\n", row.name, entrant.label)
+			m, played := playMedian(ctx, heavyMatch{heavyRow: row, entrant: entrant}, o, dir)
+			if played != nil {
+				return played
 			}
 			results.add(m.cells()...)
 			err = errors.Join(err, m.miss())
 		}
 	}
 	fmt.Fprint(out, "\n", results.markdown("Row", "Server", "Sent, a second", "Other zones", "The victim's popular names",
-		"Replies sent, a second", "for each second of CPU", "Resident MB: early, at the end, at most"))
+		"Replies for each second of CPU", "Resident MB: early, at the end, at most"))
 	return err
 }
 
-func heavyEntrants(ctx context.Context, o options, dir string) (entrants []heavyMatch, err error) {
-	if o.rmem < 0 || o.rmem > lane.QueueBytes || o.rmem > 0 && o.coredns != "" {
-		return nil, fmt.Errorf("-rmem must be at most %d, and cannot go with -coredns", lane.QueueBytes)
+// playMedian plays a row that has a target on -runs seeds, and returns the middle run by right answers.
+func playMedian(ctx context.Context, m heavyMatch, o options, dir string) (*heavyMatch, error) {
+	runs := []heavyMatch{m}
+	if m.entrant.directive != "" && m.other > 0 {
+		runs = slices.Repeat(runs, max(o.runs, 1))
 	}
-	servers, err := chooseServers(cmp.Or(o.servers, ours+",dnsdist"))
-	if err != nil {
-		return nil, err
-	}
-	for _, s := range servers {
-		if s.name == ours && o.rmem > 0 { // only root could lower the kernel's limit, and then for the whole machine
-			s.program, err = os.Executable()
-			s.args = []string{"-rmem", strconv.Itoa(o.rmem), "-conf"}
-		} else {
-			err = s.locate(ctx, o.coredns, dir)
-		}
-		if err != nil {
+	for i := range runs {
+		if err := runs[i].play(ctx, o.seed+uint64(i), o.length, dir); err != nil {
 			return nil, err
 		}
-		if s.name != ours {
-			entrants = append(entrants, heavyMatch{server: s, label: s.name + " " + s.version})
-			continue
-		}
-		s.config = "throughput.corefile"
-		if entrants = append(entrants, heavyMatch{server: s, label: ours, directive: ours}); o.servers == "" {
-			entrants = append(entrants, heavyMatch{server: s, label: "No plugin"})
-		}
 	}
-	return entrants, nil
+	slices.SortFunc(runs, func(a, b heavyMatch) int { return cmp.Compare(a.margin(), b.margin()) })
+	return &runs[len(runs)/2], nil
 }
 
 func chooseHeavyRows(list string) (rows []heavyRow, err error) {
@@ -136,7 +109,7 @@ func chooseHeavyRows(list string) (rows []heavyRow, err error) {
 	for name := range strings.SplitSeq(list, ",") {
 		i := slices.IndexFunc(heavyRows, func(row heavyRow) bool { return row.name == name })
 		if i < 0 {
-			return nil, fmt.Errorf("no heavy row is called %q; there are 60000, 150000, domains, cached, mixed and reloads", name)
+			return nil, fmt.Errorf("no heavy row is called %q; there are 60000, 150000, domains, acl, cached, mixed and reloads", name)
 		}
 		rows = append(rows, heavyRows[i])
 	}
@@ -146,8 +119,7 @@ func chooseHeavyRows(list string) (rows []heavyRow, err error) {
 // heavyMatch is one server under one heavy flood.
 type heavyMatch struct {
 	heavyRow
-	server           server
-	label, directive string
+	entrant entrant
 
 	run *wire.Run
 	// When the flood began, when its onset was over, and when it ended.
@@ -163,20 +135,21 @@ type reading struct {
 	resident      int // bytes
 }
 
-func (m *heavyMatch) play(ctx context.Context, o options, dir string) error {
-	world := scenario.NewWorld(o.seed)
+func (m *heavyMatch) play(ctx context.Context, seed uint64, length time.Duration, dir string) error {
+	world := scenario.NewWorld(seed)
 	world.Flooders = m.clients
-	during := scenario.Span{From: heavyPeace, To: heavyPeace + o.length.Truncate(time.Second)}
+	during := scenario.Span{From: heavyPeace, To: heavyPeace + length.Truncate(time.Second)}
 	s := world.Attack(scenario.Merge(), during)
 	player, err := wire.NewPlayer(world)
 	if err != nil {
 		return err
 	}
 	defer player.Close()
-	if o.acl {
-		m.directive = heavyACL + m.directive
+	directive := m.entrant.directive
+	if m.acl {
+		directive = heavyACL + directive
 	}
-	process, addr, err := m.server.start(ctx, dir, settings{Scenario: s, Upstream: player.Upstream.Addr, Directive: m.directive, Queue: o.rmem})
+	process, addr, err := m.entrant.server.start(ctx, dir, settings{Scenario: s, Upstream: player.Upstream.Addr, Directive: directive})
 	if err != nil {
 		return err
 	}
@@ -220,52 +193,32 @@ func keepReloading(ctx context.Context, p *process) error {
 	return nil
 }
 
-func peakResident(pid int) int {
-	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)) // a server that has ended is reported as such
-	_, after, _ := strings.Cut(string(status), "VmHWM:")
-	var kibibytes int
-	_, _ = fmt.Sscan(after, &kibibytes)
-	return kibibytes << 10
-}
-
-func usage(pid int) (cpu time.Duration, resident int) {
-	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid)) // a server that has ended is reported as such
-	return parseUsage(string(stat))
-}
-
-// parseUsage reads utime, stime and rss, the fields 14, 15 and 24 of proc_pid_stat(5).
-func parseUsage(stat string) (cpu time.Duration, resident int) {
-	const tick, afterName = 10 * time.Millisecond, 3
-	fields := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:])
-	field := func(number int) (value int) {
-		if number-afterName < len(fields) {
-			value, _ = strconv.Atoi(fields[number-afterName])
-		}
-		return value
-	}
-	return time.Duration(field(14)+field(15)) * tick, field(24) * os.Getpagesize()
-}
-
 func (m *heavyMatch) right(class scenario.Class) float64 { return m.run.Scored(class).PercentRight() }
 
+// margin is by how many points the run is above the nearer of its targets.
+func (m *heavyMatch) margin() float64 {
+	return min(m.right(scenario.Other)-m.other, m.right(scenario.Popular)-m.popular)
+}
+
 func (m *heavyMatch) cells() []string {
-	rate := func(count int, per time.Duration) string { return fmt.Sprintf("%.0f", float64(count)/per.Seconds()) }
-	refusals := m.ended.replies - m.steady.replies
+	thousands := func(count int, per time.Duration) string {
+		return fmt.Sprintf("%.0f,000", float64(count)/per.Seconds()/1000)
+	}
 	return []string{
-		m.name, m.label, rate(m.ended.sent, m.ended.at.Sub(m.began.at)),
+		m.name, m.entrant.label, thousands(m.ended.sent, m.ended.at.Sub(m.began.at)),
 		scenario.Percent(m.right(scenario.Other)), scenario.Percent(m.right(scenario.Popular)),
-		rate(refusals, m.ended.at.Sub(m.steady.at)), rate(refusals, m.ended.cpu-m.steady.cpu),
+		thousands(m.ended.replies-m.steady.replies, m.ended.cpu-m.steady.cpu),
 		fmt.Sprintf("%.0f, %.0f, %.0f", float64(m.steady.resident)/1e6, float64(m.ended.resident)/1e6, float64(m.peak)/1e6),
 	}
 }
 
 func (m *heavyMatch) miss() error {
 	switch {
-	case m.label != ours:
+	case m.entrant.directive == "":
 	case m.peak > heavyMemory:
-		return fmt.Errorf("in %s watertight must stay within %d Mi", m.name, heavyMemory>>20)
-	case m.right(scenario.Other) < m.other || m.right(scenario.Popular) < m.popular:
-		return fmt.Errorf("in %s watertight must answer %v%% for other zones, and %v%% for popular names", m.name, m.other, m.popular)
+		return fmt.Errorf("in %s, %s must stay within %d Mi", m.name, m.entrant.label, heavyMemory>>20)
+	case m.margin() < 0:
+		return fmt.Errorf("in %s, %s must answer %v%% for other zones, and %v%% for popular names", m.name, m.entrant.label, m.other, m.popular)
 	}
 	return nil
 }

@@ -34,7 +34,7 @@ type options struct {
 	heavy                  bool
 	length                 time.Duration
 	conf                   string
-	heavyOptions
+	rmem                   int
 }
 
 func main() {
@@ -50,10 +50,10 @@ func main() {
 	flags.BoolVar(&o.docs, "docs", false, "rewrite the tables in "+docsPage+", and its plot")
 	flags.BoolVar(&o.throughput, "throughput", false, "measure whole servers with dnsperf instead; see docs/performance.md")
 	flags.BoolVar(&o.soak, "soak", false, "run the ten-minute soak instead; see docs/performance.md")
-	flags.BoolVar(&o.heavy, "heavy", false, "play the heavy floods instead, whose rows docs/lane.md names")
-	o.addFlags(flags)
+	flags.BoolVar(&o.heavy, "heavy", false, "play the heavy floods instead, whose rows and servers docs/lane.md names")
 	flags.DurationVar(&o.length, "length", 30*time.Second, "how long a heavy flood lasts")
 	flags.StringVar(&o.conf, "conf", "", "serve this `Corefile` on loopback; -throughput starts its servers so")
+	flags.IntVar(&o.rmem, "rmem", 0, "with -conf, let the lane ask for a queue of no more `bytes`, as net.core.rmem_max would")
 	_ = flags.Parse(os.Args[1:]) // exits on an error
 	if flags.NArg() > 0 {
 		flags.Usage()
@@ -125,7 +125,7 @@ func playRows(ctx context.Context, o options, dir string, out, progress io.Write
 	}
 	if o.docs {
 		o.plot = docsFigure
-		err = rewriteDocs(append(sections, definitions()))
+		err = rewriteDocs(sections)
 	}
 	if o.plot != "" && matches[0].behind == nil {
 		fmt.Fprintln(progress, "Writing", o.plot)
@@ -150,7 +150,7 @@ func (o options) check() error {
 		if err != nil {
 			return fmt.Errorf("-docs runs from the root of the checkout: %w", err)
 		}
-		_, err = fillIn(string(page), append(report(nil, nil, o), definitions()))
+		_, err = fillIn(string(page), report(nil, nil, o))
 		return err
 	}
 	return nil

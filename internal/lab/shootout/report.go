@@ -16,11 +16,11 @@ type section struct{ name, markdown string }
 
 func report(matches []*match, servers []server, o options) []section {
 	return []section{
-		{"floods", floodTable(matches, scenario.Floods)},
-		{"mixed", floodTable(matches, scenario.Mixed)},
-		{"spread", floodTable(matches, scenario.Spread)},
-		{"overload", floodTable(matches, scenario.Overload)},
-		{"lasting", floodTable(matches, scenario.Lasting)},
+		{"floods", floodTable(matches, servers, scenario.Floods)},
+		{"mixed", floodTable(matches, servers, scenario.Mixed)},
+		{"spread", floodTable(matches, servers, scenario.Spread)},
+		{"overload", floodTable(matches, servers, scenario.Overload)},
+		{"lasting", floodTable(matches, servers, scenario.Lasting)},
 		{"calm", calmTable(matches, servers)},
 		{"actions", actionTable(matches)},
 		{"summary", summary(matches, servers, o)},
@@ -44,27 +44,6 @@ func (t *table) markdown(header ...string) string {
 		fmt.Fprintf(&b, "| %s |\n", strings.Join(cells, " | "))
 	}
 	return b.String()
-}
-
-// definitions describes every row, played or not.
-func definitions() section {
-	var floods, calm table
-	for _, row := range scenario.Rows() {
-		s := row.New(1)
-		if len(s.Floods) == 0 {
-			calm.add(row.Name, row.What)
-			continue
-		}
-		within, steady := "", ""
-		if s.Targets.Within > 0 {
-			within = scenario.Delay(s.Targets.Within)
-		}
-		if s.Targets.Steady > 0 {
-			steady = scenario.Percent(s.Targets.Steady)
-		}
-		floods.add(row.Name, row.What, within, steady)
-	}
-	return section{"rows", floods.markdown("Flood", "What", "Within, at most", "Steady, at least") + "\n" + calm.markdown("No flood", "What")}
 }
 
 // column is classes of legitimate traffic that an operator would think of as one. It shows the worst of them.
@@ -104,35 +83,64 @@ func rightAnswers(m *match) (cells []string) {
 	return cells
 }
 
-func verdict(m *match) string {
+// boldIfMet marks a server's figures for a row in which it met every target.
+func boldIfMet(m *match, cell string) string {
 	if len(m.run.Misses()) > 0 {
-		return "missed"
+		return cell
 	}
-	return "**met**"
+	return "**" + cell + "**"
 }
 
-// rowLabel names a row on the first of its lines only.
-func rowLabel(matches []*match, i int) string {
-	if i > 0 && matches[i-1].row == matches[i].row {
+// firstOf returns the first server's match of a row, or nil.
+func firstOf(matches []*match, row scenario.Row) *match { return find(matches, row, "") }
+
+func find(matches []*match, row scenario.Row, server string) *match {
+	if i := slices.IndexFunc(matches, func(m *match) bool { return m.row == row.Name && (server == "" || m.server.name == server) }); i >= 0 {
+		return matches[i]
+	}
+	return nil
+}
+
+// floodTable has a line for each row: the first server's onset, and each server's scores.
+func floodTable(matches []*match, servers []server, rows []scenario.Row) string {
+	var t table
+	for _, row := range rows {
+		if m := firstOf(matches, row); m != nil {
+			t.add(append([]string{row.Name, row.What}, onset(m)...)...)
+			for _, s := range servers {
+				t.extend(scores(find(matches, row, s.name)))
+			}
+		}
+	}
+	header := []string{"Flood", "What", "Within", "Steady"}
+	for _, s := range servers {
+		header = append(header, s.name)
+	}
+	return t.markdown(header...)
+}
+
+// onset gives how soon and how well a flood was stopped, with the targets in brackets.
+func onset(m *match) []string {
+	within, steady := scenario.Delay(m.run.FirstRefusal()), scenario.FinePercent(m.run.Steady())
+	if target := m.scenario.Targets.Within; target > 0 {
+		within += " (" + scenario.Delay(target) + ")"
+	}
+	if target := m.scenario.Targets.Steady; target > 0 {
+		steady += " (" + scenario.Percent(target) + ")"
+	}
+	if m.simulated {
+		within += ", simulated"
+	}
+	return []string{within, steady}
+}
+
+// scores are percentages: of the whole flood that was stopped, and then of right answers in each column.
+func scores(m *match) string {
+	if m == nil {
 		return ""
 	}
-	return matches[i].row
-}
-
-func floodTable(matches []*match, rows []scenario.Row) string {
-	var t table
-	for i, m := range matches {
-		if !slices.ContainsFunc(rows, func(row scenario.Row) bool { return row.Name == m.row }) {
-			continue
-		}
-		server := m.server.name
-		if m.simulated {
-			server += ", simulated"
-		}
-		flood := []string{rowLabel(matches, i), server, scenario.Delay(m.run.FirstRefusal()), scenario.FinePercent(m.run.Steady()), scenario.Percent(m.run.Stopped())}
-		t.add(slices.Concat(flood, rightAnswers(m), []string{verdict(m) + ownFigure(m)})...)
-	}
-	return t.markdown(slices.Concat([]string{"Flood", "Server", "Within", "Steady", "Whole"}, columnTitles(), []string{"Targets"})...)
+	cell := strings.Join(append([]string{scenario.Percent(m.run.Stopped())}, rightAnswers(m)...), "/")
+	return boldIfMet(m, strings.ReplaceAll(cell, "%", "")) + ownFigure(m)
 }
 
 // ownFigure gives what only some rows have a target for.
@@ -150,25 +158,32 @@ func ownFigure(m *match) string {
 // calmTable has a line for each row, with each server's lookups that lack the right answer.
 func calmTable(matches []*match, servers []server) string {
 	var t table
-	for i, m := range matches {
-		if len(m.scenario.Floods) > 0 {
-			continue
+	for _, row := range scenario.Calm {
+		if m := firstOf(matches, row); m != nil {
+			t.add(row.Name, row.What, fmt.Sprint(legitimate(m).Asked))
+			for _, s := range servers {
+				t.extend(wrongAnswers(find(matches, row, s.name)))
+			}
 		}
-		all := m.run.Scored(append([]scenario.Class{scenario.Unusual}, scenario.Background...)...)
-		if rowLabel(matches, i) != "" {
-			t.add(m.row, fmt.Sprint(all.Asked))
-		}
-		cell := fmt.Sprint(all.Asked - all.Right)
-		if refusals := m.run.Refusals(); refusals > 0 {
-			cell += fmt.Sprintf(" (%d refused)", refusals)
-		}
-		t.extend(cell)
 	}
-	header := []string{"No flood", "Lookups"}
+	header := []string{"No flood", "What", "Lookups"}
 	for _, s := range servers {
 		header = append(header, s.name)
 	}
 	return t.markdown(header...)
+}
+
+func legitimate(m *match) scenario.Count {
+	return m.run.Scored(append([]scenario.Class{scenario.Unusual}, scenario.Background...)...)
+}
+
+func wrongAnswers(m *match) string {
+	all := legitimate(m)
+	cell := fmt.Sprint(all.Asked - all.Right)
+	if refusals := m.run.Refusals(); refusals > 0 {
+		cell += fmt.Sprintf(" (%d refused)", refusals)
+	}
+	return cell
 }
 
 func actionTable(matches []*match) string {

@@ -38,8 +38,7 @@ func TestReport(t *testing.T) {
 		text.WriteString(s.markdown)
 	}
 	for _, want := range []string{
-		"| random | watertight | 0 ms | 100% | 100% | 100% | 100% | 100% | **met** |\n",
-		"|  | dnsdist | 0 ms | 100% | 100% | 0% | 100% | 100% | missed |\n",
+		"| 0 ms (1.5 s) | 100% (99.5%) | **100/100/100/100** | 100/0/100/100 |  |\n",
 		"| dnsdist  | 0 of 1 |\n",
 	} {
 		if !strings.Contains(text.String(), want) {
@@ -63,16 +62,16 @@ func TestReport(t *testing.T) {
 
 func TestRowsShowTheirOwnTargets(t *testing.T) {
 	for name, want := range map[string]string{
-		"dual":   "| missed; lookups 0% |",
-		"expiry": "| missed; lookups 0% |",
-		"hog":    "| missed; keeps 0/s |",
+		"dual":   "100; lookups 0% |",
+		"expiry": "100; lookups 0% |",
+		"hog":    "100; keeps 0/s |",
 	} {
 		row, err := scenario.Find(name)
 		if err != nil {
 			t.Fatal(err)
 		}
 		m := scriptedRow(row, contenders[0], scenario.Flood, scenario.Unusual)
-		if got := floodTable([]*match{m}, scenario.Rows()); !strings.Contains(got, want) {
+		if got := floodTable([]*match{m}, contenders[:1], scenario.Rows()); !strings.Contains(got, want) {
 			t.Errorf("no %q in:\n%s", want, got)
 		}
 	}

@@ -78,7 +78,6 @@ type settings struct {
 	// For the measurements of actions, throughput and the soak.
 	Action, Directive string
 	Metrics           netip.AddrPort
-	Queue             int // the most that a socket asks for, if not 0
 }
 
 // start runs the server in dir on a free port, which it returns.

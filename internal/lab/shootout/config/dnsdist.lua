@@ -1,6 +1,6 @@
 setSecurityPollSuffix("")
 setLocal("{{.Listen}}")
-setUDPSocketBufferSizes({{or .Queue 4194304}}, 0)
+setUDPSocketBufferSizes(4194304, 0)
 setACL({"127.0.0.0/8"})
 newServer({address = "{{.Upstream}}"}):setUp()
 getPool(""):setCache(newPacketCache(10000, {maxTTL = 30}))
