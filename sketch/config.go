@@ -18,7 +18,7 @@ const (
 type Config struct {
 	// Keys is the paper's k: how many keys the sample holds, from 1 to 1,048,576.
 	// A key that has a share s of the total weight is in it with probability at
-	// least 1-(1-s)^Keys.
+	// least 1-(1-s)^Keys. About 1/Keys of the total may pass before it enters.
 	Keys int
 
 	// Buckets is the paper's l, from 2 to 65,536. A distinct count's relative

@@ -1,5 +1,16 @@
 // Package state saves and loads what an engine has learned.
-// docs/state.md gives the format.
+//
+// In version 1 of the file, numbers are big-endian, and a text is a length byte
+// and that many bytes. Its fields are, in order:
+//
+//   - "WATERTIGHT STATE" and the version as a uint32, with which every version begins.
+//   - The secret, a uint64: the seed for XXH3-64 of a fully qualified name in lower case.
+//   - Baselines: a uint32 count. Each is a zone's text ("." for the server) and three
+//     float64s, in names a second: resolving, failing, and the most failing in peacetime.
+//   - Labels: a uint32 count. Each is a text and a uint64 count.
+//   - Known names: a uint64 each, then a zero. Bits 48 to 63 and 9 to 31 are the
+//     hash's, bit 8 marks a firm name, and bits 0 to 7 are its age in hours.
+//   - The CRC-32C of all before it, a uint32.
 package state
 
 import (

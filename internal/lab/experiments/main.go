@@ -1,5 +1,5 @@
 // Command experiments reruns the paper's experiments on synthetic stand-ins for
-// its private traces. It prints the tables of docs/sketch.md and draws its
+// its private traces. It prints the figures of docs/sketch.md and draws its
 // figures. Run it from the root of the repository.
 package main
 

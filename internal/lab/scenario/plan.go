@@ -179,7 +179,7 @@ func (p Plan) names(w *World, besideZones []string) naming {
 	case AtCDN:
 		return in(w.CDN)
 	case RealNames:
-		return in(w.newZones(max(1, p.Zones), w.sparse(1, host, host))...)
+		return in(w.NewFullZones(max(1, p.Zones))...)
 	case NewZones:
 		hops := p.Rate * (p.During.To - p.During.From).Seconds() / float64(p.Hop)
 		zones := w.newZones(int(hops*1.05)+2, hosts(victimHosts, unknown)) // with room for chance

@@ -115,6 +115,9 @@ func (w *World) newZones(count int, answer rule) (zones []string) {
 	return zones
 }
 
+// NewFullZones adds zones in which every name exists, with an address of its own.
+func (w *World) NewFullZones(count int) []string { return w.newZones(count, w.sparse(1, host, host)) }
+
 // Tested returns every zone but the Others, in order.
 func (w *World) Tested() []string {
 	zones := []string{w.Victim, w.CDN}

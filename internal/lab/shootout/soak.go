@@ -32,6 +32,7 @@ const (
 // traffic, with reloads and floods that open the fast lane, and fails if it refuses more than the targets allow.
 func soak(ctx context.Context, o options, dir string, out io.Writer) error {
 	world := scenario.NewWorld(o.seed)
+	full := world.NewFullZones(1000)
 	var floods []scenario.Span
 	var streams []scenario.Stream
 	for from := soakPeace; len(floods) < soakCycles; from += soakFlood + soakCalm {
@@ -46,13 +47,13 @@ func soak(ctx context.Context, o options, dir string, out io.Writer) error {
 	}
 	defer player.Close()
 
-	// dnsperf takes up the slack: with more flood, or with cached names and single labels.
+	// dnsperf takes up the slack: with more flood, or with cached names and new real ones.
 	random := rand.New(rand.NewPCG(o.seed, 1))
 	flood, calm := filepath.Join(dir, "flood"), filepath.Join(dir, "calm")
 	if err := errors.Join(
 		writeNames(flood, 2_000_000, func() string { return scenario.Label(random, 14) + "." + world.Victim }),
 		writeNames(calm, 500_000, func() string {
-			return []string{scenario.Label(random, 10) + ".", "www." + world.Others[random.IntN(len(world.Others))]}[random.IntN(2)]
+			return []string{scenario.Label(random, 10) + "." + full[random.IntN(len(full))], "www." + world.Others[random.IntN(len(world.Others))]}[random.IntN(2)]
 		}),
 	); err != nil {
 		return err
