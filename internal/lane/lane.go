@@ -17,7 +17,7 @@ const (
 	drainPatience = 5 * time.Second
 )
 
-// QueueBytes is asked of the kernel for each direction of a lane's socket: some 10,000 small packets.
+// QueueBytes is asked of the kernel for each direction of a lane's sockets: some 10,000 small packets.
 // The server's own queues are left alone: a deeper one would serve an overload late, and hold its replies
 // in memory. It is a variable so that a measurement can stand in for a lower net.core.rmem_max.
 var QueueBytes = 4 << 20

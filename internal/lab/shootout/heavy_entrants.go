@@ -36,12 +36,12 @@ func heavyEntrants(ctx context.Context, o options, dir string) (entrants []entra
 			e.directive, e.server.args = ours, []string{"-rmem", "212992", "-conf"}
 			e.server.program, err = os.Executable()
 		case stock:
-		case "dnsdist":
+		case "dnsdist", "unbound":
 			e.server, _ = named(contenders, name)
 			err = e.server.locate(ctx, "", dir)
 			e.label += " " + e.server.version
 		default:
-			err = fmt.Errorf("with -heavy no server is called %q; there are %s, %s, %s and dnsdist", name, ours, limited, stock)
+			err = fmt.Errorf("with -heavy no server is called %q; there are %s, %s, %s, dnsdist and unbound", name, ours, limited, stock)
 		}
 		if err != nil {
 			return nil, err

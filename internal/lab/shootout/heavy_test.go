@@ -4,6 +4,9 @@ import (
 	"context"
 	"net"
 	"os"
+	"os/exec"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -81,5 +84,19 @@ func TestTheSenderAsksNewAbsentNamesFromEachClientAndCountsReplies(t *testing.T)
 	}
 	if s.replies() > len(names) {
 		t.Errorf("counted %d of %d replies", s.replies(), len(names))
+	}
+}
+
+func TestAHeavyFloodsServersAreChosenByName(t *testing.T) {
+	echo, err := exec.LookPath("echo") // which takes any flag, as a stand-in for a build
+	if err != nil {
+		t.Skip(err)
+	}
+	entrants, err := heavyEntrants(t.Context(), options{servers: "stock,limited", coredns: echo}, t.TempDir())
+	if err != nil || len(entrants) != 2 || entrants[0].directive != "" || entrants[1].directive != ours || !slices.Contains(entrants[1].server.args, "-rmem") {
+		t.Errorf("%+v, %v", entrants, err)
+	}
+	if _, err := heavyEntrants(t.Context(), options{servers: "bind", coredns: echo}, t.TempDir()); err == nil || !strings.Contains(err.Error(), `"bind"`) {
+		t.Errorf("got %v, want an error that names it", err)
 	}
 }
