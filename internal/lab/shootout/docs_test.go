@@ -31,8 +31,20 @@ func TestDocsHaveEveryMarkerAndTodaysRows(t *testing.T) {
 		t.Error(err)
 	}
 	for _, row := range scenario.Rows() {
-		if described := "| " + row.Name + " | " + row.What + " |"; !strings.Contains(string(page), described) {
+		described := "| " + row.Name + " | " + row.What + " |"
+		_, rest, found := strings.Cut(string(page), described)
+		if !found {
 			t.Errorf("%s lacks %q", docsPage, described)
+			continue
+		}
+		cells, targets := strings.SplitN(rest, "|", 3), row.New(1).Targets
+		for i, want := range []struct {
+			set  bool
+			text string
+		}{{targets.Within > 0, scenario.Delay(targets.Within)}, {targets.Steady > 0, scenario.Percent(targets.Steady)}} {
+			if strings.Contains(cells[i], "(") != want.set || want.set && !strings.Contains(cells[i], "("+want.text+")") {
+				t.Errorf("%s gives %s the cell %q, and its target is %s", docsPage, row.Name, cells[i], want.text)
+			}
 		}
 	}
 }

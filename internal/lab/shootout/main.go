@@ -143,6 +143,8 @@ func (o options) check() error {
 		return errors.New("-parallel must be from 1 to 1000")
 	case o.runs < 0 || o.runs > 99 || o.runs > 0 && o.runs%2 == 0:
 		return errors.New("-runs must be an odd number from 1 to 99")
+	case o.rmem < 0 || o.rmem > 0 && o.conf == "":
+		return errors.New("-rmem takes a number of bytes, and goes with -conf; -heavy has the server " + limited)
 	case o.docs && o.rows+o.servers+o.coredns != "":
 		return errors.New("-docs needs a full run of a new build: leave out -rows, -servers and -coredns")
 	case o.docs: // a fault in the page should not wait for the run

@@ -13,6 +13,7 @@ func TestWrongOptions(t *testing.T) {
 	for want, o := range map[string]options{
 		"-parallel":            {},
 		"-runs":                {parallel: 1, runs: 2},
+		"goes with -conf":      {parallel: 1, heavy: true, rmem: 212992},
 		`scenario is called`:   {parallel: 1, rows: "random,shallow"},
 		`server is called`:     {parallel: 1, servers: "bind"},
 		"needs both":           {parallel: 1, rows: actionsRow, servers: "unbound"},
