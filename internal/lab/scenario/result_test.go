@@ -49,7 +49,7 @@ func TestMisses(t *testing.T) {
 		"leaky":   {"random", func(q Query) bool { return flood(q) && q.At%time.Second > 7*ms }, []string{"steady: 99."}},
 		"starved": {"hog", flood, []string{"kept: 0 answers"}},
 		"excused": {"weak", func(q Query) bool { return flood(q) || q.Class == Tail && q.At/Onset == 1 }, nil},
-		"excused no longer": {"weak", func(q Query) bool { return flood(q) || q.Class == Tail && q.At/time.Second == 20 },
+		"after the excuse": {"weak", func(q Query) bool { return flood(q) || q.Class == Tail && q.At/time.Second == 20 },
 			[]string{"tail in the flood"}},
 		"unscored, but refused": {"rollout", func(q Query) bool { return q.Unscored && q.At == warmUp }, []string{"refusals with no flood: 1"}},
 		"late the last time": {"returning", func(q Query) bool { return flood(q) && q.At/(2*time.Second) != 65 },
